@@ -1,0 +1,40 @@
+"""Optimise an expensive simulator for the least compute, with help from cheap approximations."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from cages_dist.errors import CagesError
+    from cages_dist.optimizer import Optimizer
+    from cages_dist.problem import Problem, Source
+    from cages_dist.space import Parameter
+    from cages_workers.messages import Outcome
+
+__all__ = [
+    "CagesError",
+    "Optimizer",
+    "Outcome",
+    "Parameter",
+    "Problem",
+    "Source",
+]
+
+# Each name is imported on first use, so that workers and `cages --help` never pay for torch.
+_HOMES = {
+    "CagesError": "cages_dist.errors",
+    "Optimizer": "cages_dist.optimizer",
+    "Outcome": "cages_workers.messages",
+    "Parameter": "cages_dist.space",
+    "Problem": "cages_dist.problem",
+    "Source": "cages_dist.problem",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Where evaluations run: the caller's process, local processes, or Ray actors."""

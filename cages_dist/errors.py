@@ -1,0 +1,43 @@
+"""The errors that users can act on, and the checks that raise them."""
+
+import difflib
+import math
+from collections.abc import Iterable
+from numbers import Integral, Real
+
+
+class CagesError(Exception):
+    """A fault whose message says all there is to say, so the command line shows no traceback."""
+
+
+class InputError(CagesError, ValueError):
+    """A problem, an option or a file is not valid."""
+
+
+def unknown(kind: str, got: object, valid: Iterable[str]) -> InputError:
+    """The error for a name that is not among the valid ones, with the nearest spelling."""
+    names = list(valid)
+    nearest = difflib.get_close_matches(str(got), names, n=1)
+    hint = f" (did you mean {nearest[0]!r}?)" if nearest else ""
+    expected = f"expected one of {', '.join(map(repr, names))}" if names else "there are none"
+    return InputError(f"unknown {kind} {got!r}{hint}; {expected}")
+
+
+def finite_number(what: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(f"{what}: expected a finite number, got {value!r}")
+    return float(value)
+
+
+def positive_number(what: str, value: object, *, or_zero: bool = False) -> float:
+    number = finite_number(what, value)
+    if number < 0 or (number == 0 and not or_zero):
+        expected = "zero or a positive number" if or_zero else "a positive number"
+        raise InputError(f"{what}: expected {expected}, got {value!r}")
+    return number
+
+
+def whole_number(what: str, value: object, *, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{what}: expected a whole number of at least {least}, got {value!r}")
+    return int(value)

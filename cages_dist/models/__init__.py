@@ -1,0 +1,1 @@
+"""Statistical models: of the objective and its gradient, of cost, and of failure."""

@@ -1,0 +1,1 @@
+"""Everything that runs on a worker. It imports neither torch nor `cages_dist`, to start fast."""

@@ -1,0 +1,41 @@
+"""What travels between the driver, a worker and a simulator."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+Status = Literal["ok", "failed", "timeout", "lost"]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A simulator's value with its own account of the cost, which replaces any other account."""
+
+    value: float | None
+    cost: float | None = None
+
+
+@dataclass(frozen=True)
+class Task:
+    """One evaluation to run."""
+
+    id: int
+    source: str
+    parameters: dict[str, Any]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Measurement:
+    """What came of a task. `value` is a finite float when `status` is "ok", and None otherwise."""
+
+    id: int
+    status: Status
+    value: float | None = None
+    reported_cost: float | None = None
+    error: str | None = None
+    traceback: str | None = None
+    cpu_seconds: float | None = None
+    wall_seconds: float | None = None
+    started_at: float | None = None
+    finished_at: float | None = None
+    worker: str | None = None
+    node: str | None = None
