@@ -139,7 +139,7 @@ def _as_parameter(name: str, given: Any) -> Parameter:
     if len(bounds) > 2 or any(isinstance(bound, str | bool) for bound in bounds):
         raise InputError(
             f"parameter {name!r}: {given!r} looks categorical. The search follows a gradient, and "
-            "categories have none: run one study per category, or use an integer if they are ordered"
+            "categories have none: run a study per category, or use an integer if they are ordered"
         )
     if len(bounds) != 2 or not all(isinstance(bound, Real) for bound in bounds):
         raise InputError(f"parameter {name!r}: expected (low, high) or a Parameter, got {given!r}")
