@@ -3,11 +3,15 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
+from cages_dist import table
 from cages_dist.problem import Direction
 from cages_dist.records import Best, CostUnit, Evaluation, Insight, Query
 from cages_dist.space import Parameter, Point, Space
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 StopReason = Literal[
     "budget", "goal", "time_limit", "max_evaluations", "exhausted", "interrupted", "target_failed"
@@ -59,6 +63,14 @@ class Result:
     @property
     def total_cost(self) -> float:
         return sum(evaluation.cost for evaluation in self.evaluations)
+
+    def to_dataframe(self) -> "DataFrame":
+        """A row per evaluation, earlier data first, with the columns of `cages export`."""
+        from pandas import DataFrame
+
+        rows = table.rows(self.space, (*self.earlier, *self.evaluations), self.cost_unit)
+        frame = DataFrame(rows, columns=table.headings(self.space))
+        return frame.astype(dict.fromkeys(table.MEASURED, float))
 
     def __repr__(self) -> str:
         return (
