@@ -43,7 +43,7 @@ class GradientBelief:
 
 
 class Posterior:
-    """A zero-mean process given `values` (n,) at `inputs` (n, d + 1) with variances `noise` (n,)."""
+    """A zero-mean process given `values` (n,) at `inputs` (n, d + 1), of variance `noise` (n,)."""
 
     def __init__(self, prior: Covariance, inputs: Tensor, values: Tensor, noise: Tensor) -> None:
         self.prior = prior
@@ -52,7 +52,7 @@ class Posterior:
         self.innovations = solve_lower(self.factor, values[:, None])[:, 0]
 
     def awaiting(self, inputs: Tensor, noise: Tensor) -> Self:
-        """This posterior with running queries (m, d + 1), which shrink covariances but move no mean.
+        """With running queries (m, d + 1) added, which shrink covariances but move no mean.
 
         Their rows are appended to the factor, in O(n²m). No value has to be imagined for them.
         """
@@ -87,7 +87,7 @@ class Posterior:
         return GradientBelief(point, mean, covariance, cholesky(covariance, variance), whitened)
 
     def against_gradient(self, belief: GradientBelief, inputs: Tensor) -> tuple[Tensor, Tensor]:
-        """For inputs (m, d + 1): the covariance c (m, d) with the gradient, and the variance (m,)."""
+        """For inputs (m, d + 1): the covariance (m, d) with the gradient, and the variance (m,)."""
         known, variance = self.whiten(inputs), self.prior.variance(inputs)
         cross = self.prior.with_gradient(belief.point, inputs) - known.mT @ belief.whitened
         return cross, (variance - known.square().sum(0)).clamp_min(0) + JITTER * variance

@@ -1,0 +1,56 @@
+"""Where simulators fail, as opposed to how often they fail by chance."""
+
+from itertools import product
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from cages_dist.history import History
+from cages_dist.models.covariance import Covariance, Term, join
+from cages_dist.models.posterior import Posterior
+from cages_dist.space import Array
+
+WINDOW = 80
+# Place explains the failures only if it is this much more probable than chance, in nats.
+EVIDENCE = 2.0
+
+
+class FailureModel:
+    """A GP regression of failure on (x, source) around a point, if failures cluster there."""
+
+    def __init__(self, posterior: Posterior) -> None:
+        self._posterior = posterior
+
+    def risk(self, inputs: Tensor) -> Tensor:
+        """Roughly the probability (m,) of failure at inputs (m, d + 1); differentiable."""
+        return self._posterior.innovations @ self._posterior.whiten(inputs)
+
+
+def failure_model(history: History, centre: Array) -> FailureModel | None:
+    """None where nothing fails near `centre` (d,), or where chance explains it as well."""
+    if history.ok.all():
+        return None
+    distance = np.linalg.norm(history.x - centre, axis=1)
+    rows = distance.argsort(kind="stable")[:WINDOW]
+    failed = torch.tensor(~history.ok[rows], dtype=torch.float64)
+    if failed.sum() < 2 or failed.all():
+        return None
+    inputs = join(torch.tensor(history.x[rows]), torch.tensor(history.source[rows]))
+    variance, extent = float(failed.var()), max(float(distance[rows].mean()), 1e-9)
+    own = torch.eye(len(history.source_index), dtype=torch.float64)
+
+    def regression(share: float, lengthscale: float, common: float) -> Posterior:
+        """`share` of the variance depends on place, and `common` of that on no source."""
+        coupling = 2 * share * variance * (common + (1 - common) * own)
+        term = Term(coupling, torch.full((len(own), len(centre)), lengthscale, dtype=own.dtype))
+        noise = torch.full_like(failed, (1 - share) * variance)
+        return Posterior(Covariance((term,), variance * own), inputs, failed, noise)
+
+    def surprise(posterior: Posterior) -> float:
+        return float(posterior.innovations.square().sum() / 2 + posterior.factor.diag().log().sum())
+
+    settings = product((0.5, 0.85), (0.3 * extent, extent), (0.0, 0.9))
+    best = min((regression(*each) for each in settings), key=surprise)
+    by_chance = surprise(regression(0.0, extent, 0.0))
+    return FailureModel(best) if surprise(best) < by_chance - EVIDENCE else None
