@@ -1,0 +1,53 @@
+"""The two problems of the CAGES paper, as its authors ran them."""
+
+from functools import partial
+
+import numpy as np
+
+from cages_dist.errors import positive_number, whole_number
+from cages_dist.problem import Problem, Source
+from cages_dist.problems.policy import Fidelity, policy_search
+from cages_dist.space import Parameter
+from cages_workers import rosenbrock as simulators
+from cages_workers.policies import two_neurons
+
+
+def cartpole(*, vectorized: bool = False) -> Problem:
+    """Ten weights that balance CartPole-v1; the best score is 500.
+
+    `vectorized` gives the same values much sooner, but CPU time no longer follows declared cost.
+    """
+    fidelities = [
+        Fidelity("target", episodes=100, cost=10),
+        Fidelity("coarse", episodes=40, horizon=250, attributes={"tau": 0.04}, scale=2, cost=2),
+        Fidelity("few", episodes=10, cost=1),
+    ]
+    return policy_search(
+        "CartPole-v1",
+        fidelities,
+        policy=two_neurons,
+        weights=Parameter(-1, 1, size=10),
+        start=0.5,
+        vectorized=vectorized,
+        name="cartpole",
+    )
+
+
+def rosenbrock(dimensions: int = 12, *, seed: int = 0, burn: float = 0.0) -> Problem:
+    """Rosenbrock's valley on [0, 2] in each dimension, from a start that `seed` picks.
+
+    `burn` is synthetic load: CPU seconds wasted by a cheap evaluation, and tenfold by the target.
+    """
+    dimensions = whole_number("dimensions", dimensions, least=2)
+    burn = positive_number("burn", burn, or_zero=True)
+    # The legacy generator gives the authors' starts; it takes 32 bits.
+    stream = np.random.RandomState(whole_number("seed", seed, least=0) % 2**32)
+    return Problem(
+        {"x": Parameter(0, 2, size=dimensions)},
+        [
+            Source("target", partial(simulators.rosenbrock, burn=10 * burn), cost=10),
+            Source("cheap", partial(simulators.rosenbrock, ripple=0.1, burn=burn), cost=1),
+        ],
+        start={"x": 2 * (0.2 + 0.6 * stream.rand(dimensions))},
+        name="rosenbrock (synthetic load)" if burn else "rosenbrock",
+    )
