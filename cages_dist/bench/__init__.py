@@ -1,0 +1,1 @@
+"""The benchmark behind `cages bench`: its cases, the methods compared, and the results."""
