@@ -1,0 +1,129 @@
+"""The quantities that the report's plots and sentences share."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cages_dist.records import Evaluation
+from cages_dist.result import Result
+from cages_dist.space import Array
+
+# Longer than this with nothing running, the run was stopped and later resumed.
+PAUSE_SECONDS = 60.0
+
+_VARYING = re.compile(r"0x[0-9a-f]+|(?<![\w.])[-+]?\d[\d.]*(e[-+]?\d+)?|(?<=[/\\])\S*\d\S*", re.I)
+
+
+def spans(result: Result) -> Array:
+    """Each evaluation's start and end, shape (n, 2), in seconds into the run; NaN if not timed.
+
+    Pauses are left out.
+    """
+    times = [(each.started_at, each.finished_at) for each in result.evaluations]
+    stamps = np.array(times, dtype=float).reshape(-1, 2)
+    timed = np.flatnonzero(~np.isnan(stamps).any(axis=1))
+    order = timed[stamps[timed, 0].argsort()]
+    shifted = np.full_like(stamps, np.nan)
+    if len(order):
+        starts, busy_until = stamps[order, 0], np.maximum.accumulate(stamps[order, 1])
+        idle = np.r_[0, starts[1:] - busy_until[:-1]]
+        paused = np.where(idle > PAUSE_SECONDS, idle, 0).cumsum()
+        shifted[order] = stamps[order] - (starts[0] + paused)[:, None]
+    return shifted
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The target's values in order of arrival, shape (m,), with the cost and time by then.
+
+    The best earlier value comes first, at no cost. Times are NaN in a run that was not timed.
+    """
+
+    value: Array
+    best: Array
+    cost: Array
+    time: Array
+
+    @classmethod
+    def of(cls, result: Result) -> "Progress":
+        better = np.minimum if result.direction == "minimize" else np.maximum
+        values = _target_values(result.evaluations, result)
+        costs = np.cumsum([each.cost for each in result.evaluations])
+        rows = np.c_[values, costs, np.fmax.accumulate(spans(result)[:, 1])][~np.isnan(values)]
+        earlier = _target_values(result.earlier, result)
+        if not np.isnan(earlier).all():
+            rows = np.r_[[[better.reduce(earlier[~np.isnan(earlier)]), 0, 0]], rows]
+        return cls(rows[:, 0], better.accumulate(rows[:, 0]), rows[:, 1], rows[:, 2])
+
+
+@dataclass(frozen=True)
+class Account:
+    """What one source cost in this run, and how well it follows the target."""
+
+    name: str
+    evaluations: int
+    failures: int
+    cost: float
+    correlation: float | None
+
+    @property
+    def successes(self) -> int:
+        return self.evaluations - self.failures
+
+    @property
+    def price(self) -> float | None:
+        """The cost of one value, with that of failures spread over the successes."""
+        return self.cost / self.successes if self.successes else None
+
+
+def accounts(result: Result) -> list[Account]:
+    """One per source, the target first."""
+    correlation = result.insight.correlation if result.insight else {}
+    return [
+        Account(
+            name,
+            len(own := [each for each in result.evaluations if each.source == name]),
+            sum(each.status != "ok" for each in own),
+            sum(each.cost for each in own),
+            correlation.get(name),
+        )
+        for name in result.sources
+    ]
+
+
+def failure_groups(result: Result) -> list[list[Evaluation]]:
+    """Failures whose messages differ only in their numbers, the largest group first."""
+    groups = defaultdict(list)
+    for each in result.evaluations:
+        if each.status != "ok":
+            first_line = message(each).partition("\n")[0][:500]
+            groups[each.status, _VARYING.sub("#", first_line)].append(each)
+    return sorted(groups.values(), key=len, reverse=True)
+
+
+def message(failure: Evaluation) -> str:
+    return (failure.error or "").strip() or failure.status
+
+
+def measured_seconds(evaluation: Evaluation) -> float | None:
+    """CPU time, unless the simulator mostly waited, as it does for a GPU or a remote service."""
+    cpu, wall = evaluation.cpu_seconds, evaluation.wall_seconds
+    return cpu if cpu and wall and cpu > 0.1 * wall else wall
+
+
+def slopes(result: Result) -> list[tuple[str, float, float]]:
+    """Each free parameter's slope and its standard deviation, the steepest first."""
+    if result.insight is None:
+        return []
+    rows = zip(
+        result.space.labels, result.insight.gradient, result.insight.gradient_sd, strict=True
+    )
+    return sorted(rows, key=lambda row: -abs(row[1]))
+
+
+def _target_values(evaluations: Sequence[Evaluation], result: Result) -> Array:
+    values = [each.value if each.source == result.sources[0] else None for each in evaluations]
+    return np.array(values, dtype=float)

@@ -1,0 +1,92 @@
+"""Assembles the report as one HTML file, with no script and nothing to fetch."""
+
+import base64
+import io
+import json
+import os
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.figure import Figure
+
+from cages_dist.errors import CagesError
+from cages_dist.report import analysis, canvas, findings, plots, wording
+from cages_dist.result import Result
+
+# Text stays text, so the browser finds glyphs for any language; the salt makes pages repeatable.
+_SVG = {"svg.fonttype": "none", "svg.hashsalt": "cages", "font.family": "sans-serif"}
+
+
+@dataclass(frozen=True)
+class _Coordinate:
+    """One number of the best point. `position` is its place in the range, from 0 to 1."""
+
+    name: str
+    value: float
+    unit: str | None
+    low: float
+    high: float
+    position: float | None
+
+
+def write_report(result: Result, path: str | os.PathLike[str]) -> Path:
+    """Write the page to `path`, and return that path."""
+    path, page = Path(path), _render(result)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(page, encoding="utf-8", errors="backslashreplace")
+    except OSError as error:
+        raise CagesError(f"cannot write {path}: {error.strerror}") from error
+    return path
+
+
+def _render(result: Result) -> str:
+    environment = Environment(
+        loader=PackageLoader(__package__, "."),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(number=wording.number, percent=wording.percent)
+    best = {name: np.asarray(v).tolist() for name, v in (result.best_parameters or {}).items()}
+    ends = analysis.spans(result)[:, 1]
+    return environment.get_template("page.html").render(
+        result=result,
+        analysis=analysis,
+        findings=findings,
+        plots=plots,
+        wording=wording,
+        picture=lambda plot, *options: _picture(plot, result, *options),
+        colours=canvas.colours(result),
+        coordinates=list(_coordinates(result)),
+        best_as_json=json.dumps(best, ensure_ascii=False),
+        elapsed=None if np.isnan(ends).all() else np.nanmax(ends),
+    )
+
+
+def _picture(plot: Callable[..., Figure], *arguments: Any) -> str | None:
+    """A plot as a data address, or None if it has nothing to show."""
+    with matplotlib.style.context(["default", _SVG]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+        figure, image = plot(*arguments), io.BytesIO()
+        if not figure.axes:
+            return None
+        figure.savefig(image, format="svg", dpi=170, metadata={"Date": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
+
+
+def _coordinates(result: Result) -> Iterator[_Coordinate]:
+    best, space = result.best_parameters, result.space
+    if best is None:
+        return
+    positions = dict(zip(space.labels, space.encode(best), strict=True))
+    parameters = [each for each in result.parameters.values() for _ in range(each.size or 1)]
+    for name, value, each in zip(space.columns, space.flatten(best), parameters, strict=True):
+        yield _Coordinate(name, value, each.unit, each.low, each.high, positions.get(name))

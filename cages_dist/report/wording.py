@@ -1,0 +1,57 @@
+"""Numbers, times and lists as they are written in a sentence."""
+
+from collections.abc import Sequence
+
+from cages_dist.records import CostUnit
+
+COST_UNITS = {"declared": "declared units", "cpu": "CPU seconds", "wall": "wall seconds"}
+
+
+def number(value: float, digits: int = 4) -> str:
+    if 10**digits <= abs(value) + 0.5 < 1e9:
+        return f"{value:,.0f}"
+    return f"{value + 0:.{digits}g}"
+
+
+def distinct(first: float, second: float) -> tuple[str, str]:
+    """Two numbers, with as many digits as it takes to tell them apart."""
+    digits = next((n for n in range(4, 16) if number(first, n) != number(second, n)), 4)
+    return number(first, digits), number(second, digits)
+
+
+def percent(share: float) -> str:
+    if 0 < share < 0.005:
+        return "under 1%"
+    return "over 99%" if 0.995 <= share < 1 else f"{share:.0%}"
+
+
+def duration(seconds: float) -> str:
+    length, unit = time_unit(seconds)
+    return f"{number(seconds / length, 3)} {unit}"
+
+
+def time_unit(seconds: float) -> tuple[float, str]:
+    """The unit that suits a span of time: its length in seconds, and its symbol."""
+    units = ((86400, "days"), (3600, "h"), (60, "min"), (1, "s"))
+    return next((unit for unit in units if seconds >= 2 * unit[0]), (1e-3, "ms"))
+
+
+def cost(amount: float, unit: CostUnit) -> str:
+    if unit == "declared":
+        return number(amount)
+    return duration(amount) + (" of CPU" if unit == "cpu" else "")
+
+
+def count(amount: int, noun: str) -> str:
+    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
+
+
+def quoted(name: str) -> str:
+    return f"“{name}”"
+
+
+def listing(names: Sequence[str], most: int = 4) -> str:
+    shown = [quoted(name) for name in names[:most]]
+    if len(names) > most:
+        shown.append(f"{len(names) - most} more")
+    return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))

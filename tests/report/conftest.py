@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+
+from cages_dist import Parameter
+from cages_dist.records import Best, Evaluation
+from cages_dist.result import Result
+from cages_dist.space import Space
+
+
+@pytest.fixture
+def make_result():
+    """Builds a result from a dict per evaluation, which says only what the test is about."""
+
+    def make(rows, parameters=None, sources=("fine", "coarse"), **facts):
+        parameters = parameters or {"gain": Parameter(0, 1), "rate": Parameter(0, 1)}
+        space = Space(parameters)
+        evaluations = []
+        for number, row in enumerate(rows):
+            value = row.get("value")
+            usual = {
+                "id": number,
+                "source": sources[0],
+                "parameters": space.decode(np.full(space.dimensions, 0.5)),
+                "value": value,
+                "status": "failed" if value is None else "ok",
+                "cost": 1.0,
+                "predicted_cost": row.get("cost", 1.0),
+                "role": "step",
+                "started_at": 1e9 + number,
+                "finished_at": 1e9 + number + 1,
+                "wall_seconds": 1.0,
+                "worker": "w0",
+            }
+            evaluations.append(Evaluation(**usual | row))
+        values = [e for e in evaluations if e.source == sources[0] and e.value is not None]
+        choose = max if facts.get("direction") == "maximize" else min
+        best = choose(values, key=lambda each: each.value, default=None)
+        usual = {
+            "direction": "minimize",
+            "cost_unit": "declared",
+            "budget": 100,
+            "strategy": "cages",
+            "seed": 0,
+            "best": best and Best(best.id, best.value),
+            "earlier": [each for each in evaluations if each.id < 0],
+            "evaluations": [each for each in evaluations if each.id >= 0],
+        }
+        return Result(parameters=parameters, sources=tuple(sources), **usual | facts)
+
+    return make

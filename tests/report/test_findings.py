@@ -1,0 +1,112 @@
+import numpy as np
+import pytest
+
+from cages_dist.records import Insight
+from cages_dist.report import analysis, findings
+from cages_dist.report.analysis import Account
+
+
+def insight(gradient=(0, 0), **facts):
+    return Insight(correlation={}, latent={}, gradient=gradient, gradient_sd=[1, 1], **facts)
+
+
+@pytest.mark.parametrize(
+    ("values", "facts", "label"),
+    [
+        ([], {}, "No result yet"),
+        ([None, None], {}, "No result"),
+        ([3], {}, "Too early to tell"),
+        ([3], {"stop_reason": "goal"}, "Goal reached"),
+        ([9, 8, 7, 6, 5, 4, 3, 2], {}, "Still improving"),
+        ([900, 90, 9, 1, 0.1, 0.08, 0.04, 0.02], {}, "Still improving"),
+        ([2, 3, 4, 5, 6, 7, 8, 9], {"direction": "maximize"}, "Still improving"),
+        ([9, 6, 5.1, 5.01, 5.01, 5.002, 5.001, 5], {}, "Nearly converged"),
+        ([9, 5, 6, 7, 6, 7, 6, 7], {}, "No recent gain"),
+        ([9, 5, 6, 7, 6, 7, 6, 7], {"insight": insight(converged=True)}, "Converged"),
+    ],
+)
+def test_convergence(make_result, values, facts, label):
+    result = make_result([{"value": value} for value in values], **facts)
+    assert findings.convergence(result).label == label
+
+
+def test_progress_counts_every_sources_cost_and_only_the_targets_values(make_result):
+    rows = [
+        {"id": -1, "value": 8},
+        {"value": 9},
+        {"value": 0, "source": "coarse"},
+        {},
+        {"value": 2},
+    ]
+    progress = analysis.Progress.of(make_result(rows))
+    assert progress.best.tolist() == [8, 8, 2]
+    assert progress.cost.tolist() == progress.time.tolist() == [0, 1, 4]
+
+
+def test_the_pause_before_a_resume_is_not_wall_time(make_result):
+    times = [(0, 500), (400, 410), (9000, 9010), (None, None)]
+    result = make_result([{"started_at": start, "finished_at": end} for start, end in times])
+    expected = [(0, 500), (400, 410), (500, 510), (np.nan, np.nan)]
+    np.testing.assert_array_equal(analysis.spans(result), expected)
+
+
+@pytest.mark.parametrize(
+    ("evaluations", "failures", "cost", "correlation", "label"),
+    [
+        (50, 0, 50, 0.95, "Worth it"),
+        (50, 0, 50, -0.95, "Worth it"),
+        (50, 0, 50, 0.6, "Marginal"),
+        (50, 0, 50, 0.1, "Not worth it"),
+        (50, 0, 600, 0.99, "Not worth it"),
+        (50, 40, 50, 0.95, "Unreliable"),
+        (2, 0, 2, 0.95, "Too few to tell"),
+        (50, 0, 50, None, "Unknown"),
+        (0, 0, 0, 0.95, "Not used"),
+    ],
+)
+def test_worth_of_a_cheap_source(evaluations, failures, cost, correlation, label):
+    source = Account("coarse", evaluations, failures, cost, correlation)
+    assert findings.worth(source, Account("fine", 10, 0, 100, 1)).label == label
+
+
+def test_wrongly_declared_costs_are_pointed_out(make_result):
+    rows = [{"value": 1, "cost": 10}, {"value": 1, "source": "coarse"}]
+    assert "10 times as long on “coarse” as on “fine”" in findings.costs(make_result(rows))
+
+
+def test_the_cost_model_is_set_against_a_running_mean(make_result):
+    rows = [{"value": 1, "cost": 2.0, "predicted_cost": 2.2}] * 8
+    sentence = findings.costs(make_result(rows, cost_unit="cpu"))
+    assert "off by 10%, where a running mean per source would have been off by 0%" in sentence
+
+
+@pytest.mark.parametrize(("direction", "move"), [("minimize", "raising"), ("maximize", "lowering")])
+def test_the_gradient_says_which_way_to_go(make_result, direction, move):
+    result = make_result([{"value": 1}], direction=direction, insight=insight([1.5, -7]))
+    assert "1 can be told from zero: “rate”" in findings.gradient(result)
+    assert f"{move} “rate”" in findings.gradient(result)
+
+
+def test_failures_are_grouped_whatever_their_numbers(make_result):
+    errors = ["diverged at t=0.31", "no licence", "diverged at t=1e-05", "mesh2 bad", "mesh3 bad"]
+    groups = analysis.failure_groups(make_result([{"error": error} for error in errors]))
+    assert [[each.id for each in group] for group in groups] == [[0, 2], [1], [3], [4]]
+
+
+def test_a_failing_region_is_named_and_chance_is_not(make_result):
+    points = np.random.default_rng(0).random((80, 3))
+
+    def sentence(column):
+        rows = [
+            {"parameters": {"gain": x[0], "rate": x[1]}, "value": None if x[column] > 0.7 else 1}
+            for x in points
+        ]
+        return findings.failures(make_result(rows))
+
+    assert "had “rate” above 0.6" in sentence(1)
+    assert "No single parameter" in sentence(2)
+
+
+def test_a_best_point_on_a_bound_is_pointed_out(make_result):
+    result = make_result([{"value": 1, "parameters": {"gain": 0.5, "rate": 1.0}}])
+    assert "On a bound: “rate”." in findings.bounds(result)

@@ -1,0 +1,105 @@
+import base64
+import subprocess
+import sys
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import matplotlib
+import pytest
+from matplotlib.figure import Figure
+
+from cages_dist import CagesError, Parameter, report
+from cages_dist.records import Insight
+
+HOSTILE = '<script src="http://a.invalid/x.js"> $\\frac{$ 質量'
+
+
+class Page(HTMLParser):
+    def __init__(self, result, folder):
+        super().__init__()
+        self.tags, self.addresses, self.text = set(), [], ""
+        self.source = report.write_report(result, folder / "report.html").read_text("utf-8")
+        self.feed(self.source)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.addresses += [value for key, value in attributes if key in {"src", "href"}]
+
+    def handle_data(self, data):
+        self.text += data
+
+    @property
+    def pictures(self):
+        encoded = [each.partition(",")[2] for each in self.addresses if "image/svg" in each]
+        return [ElementTree.fromstring(base64.b64decode(each)) for each in encoded]
+
+
+@pytest.mark.filterwarnings("error")
+def test_users_text_stays_text_and_nothing_is_fetched(make_result, tmp_path):
+    target, cheap, name = "$x_{$", "_<b>", "$\\nope$ 質\x00"
+    rows = [{"value": 1, "worker": "$$"}, {"source": cheap, "value": 2}]
+    rows += [{"error": HOSTILE + "\x1b\udcff", "traceback": f"</pre>{HOSTILE}"}]
+    insight = Insight(
+        correlation={target: 1, cheap: 0.5},
+        latent={target: [0], cheap: [1]},
+        gradient=[1],
+        gradient_sd=[2],
+    )
+    parameters = {name: Parameter(0, 1, unit="<b>")}
+    result = make_result(rows, parameters, [target, cheap], name=HOSTILE, insight=insight)
+    settings = dict(matplotlib.rcParams)
+    page = Page(result, tmp_path)
+    assert not page.tags & {"script", "iframe"}
+    assert "<b></small>" not in page.source
+    assert all(address.startswith("data:") for address in page.addresses)
+    assert "url(" not in page.source
+    assert page.text.count(HOSTILE) == 4
+    assert len(page.pictures) == 8
+    drawn = " ".join(text for picture in page.pictures for text in picture.itertext())
+    assert all(each in drawn for each in (target, cheap, "$\\nope$ 質", HOSTILE))
+    assert dict(matplotlib.rcParams) == settings
+
+
+UNTIMED = {"started_at": None, "finished_at": None, "wall_seconds": None, "worker": None}
+THIN_RUNS = {
+    "nothing yet": ([], "No result yet"),
+    "one evaluation": ([{"value": 0.0}], "Too early to tell"),
+    "only failures": ([{"error": None}] * 2, "No value ever came from “fine”"),
+    "earlier data alone": ([{"id": -1, "value": 1}], "comes from the earlier data"),
+    "constant, free and untimed": ([{"value": 1e12, "cost": 0.0, **UNTIMED}] * 6, "Nothing beat"),
+}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("run", THIN_RUNS)
+def test_a_thin_run_has_a_report(make_result, tmp_path, run):
+    rows, finding = THIN_RUNS[run]
+    page = Page(make_result(rows), tmp_path)
+    assert finding in page.text
+    assert not {"nan", "None"} & set(page.text.replace(".", " ").split())
+
+
+def test_a_large_run_has_a_small_report(make_result, tmp_path):
+    rows = [
+        {"value": None if n % 5 == 0 else 1 / n, "worker": f"w{n % 300}", "error": "x" * (n % 400)}
+        for n in range(5000)
+    ]
+    assert len(Page(make_result(rows), tmp_path).source) < 10**6
+
+
+def test_plots_are_figures_of_the_runs_own_numbers(make_result):
+    result = make_result([{"value": value, "cost": 2.0} for value in (5, 7, 3)])
+    [curve] = report.plot_progress(result).axes[0].lines
+    assert curve.get_xydata().tolist() == [[2, 5], [4, 5], [6, 3], [6, 3]]
+    for name in set(report.__all__) - {"write_report"}:
+        assert isinstance(getattr(report, name)(result), Figure)
+
+
+def test_a_path_that_cannot_be_written_is_named(make_result, tmp_path):
+    with pytest.raises(CagesError, match="cannot write"):
+        report.write_report(make_result([]), tmp_path)
+
+
+def test_the_report_loads_neither_torch_nor_pyplot():
+    code = "import sys, cages_dist.report; print({'torch', 'matplotlib.pyplot'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
