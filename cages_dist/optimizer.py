@@ -17,7 +17,7 @@ from cages_dist.problem import Problem
 from cages_dist.records import Best, CostUnit, Evaluation, Query
 from cages_dist.result import Result
 from cages_dist.strategies import strategy_class
-from cages_dist.strategies.base import Strict, Turn
+from cages_dist.strategies.base import Proposal, Strict, Turn
 from cages_workers.messages import Measurement, Outcome
 from cages_workers.values import interpret
 
@@ -108,8 +108,13 @@ class Optimizer:
         in_flight = sum(query.predicted_cost for query in self.history.running.values())
         return (self.budget or math.inf) - self.spent - in_flight
 
-    def propose(self, *, workers: int, room: Iterable[str] | None = None) -> Query | None:
-        """One query on a source that has room, or None if none is both useful and affordable."""
+    def propose(
+        self, *, workers: int, room: Iterable[str] | None = None, allowance: float = math.inf
+    ) -> Query | None:
+        """One query on a source that has room, or None if none is both useful and affordable.
+
+        The strategy plans as if no more than `allowance` were left.
+        """
         index = self.history.source_index
         usable = tuple(index[name] for name in index if name not in self.dropped)
         free = set(index if room is None else room)
@@ -117,11 +122,15 @@ class Optimizer:
         if not sources or self.remaining <= 0:
             return None
         rng = np.random.default_rng([self.seed, self._next_id])
+        turn = Turn(sources, usable, min(self.remaining, allowance), workers, rng)
         with isolated(int(rng.integers(2**63))):
-            proposal = self.strategy.propose(Turn(sources, usable, self.remaining, workers, rng))
-            if proposal is None:
-                return None
-            parameters = self.history.space.decode(proposal.x)
+            proposal = self.strategy.propose(turn)
+        return None if proposal is None else self.issue(proposal)
+
+    def issue(self, proposal: Proposal) -> Query | None:
+        """Turn a proposal into a running query, if the budget allows."""
+        parameters = self.history.space.decode(proposal.x)
+        with isolated():
             cost = self.costs.at(self.history.space.encode(parameters), proposal.source)
         source = self.problem.sources[proposal.source]
         query = Query(
@@ -132,11 +141,11 @@ class Optimizer:
             role=proposal.role,
             search=proposal.search,
         )
-        return self._issue(query)
+        return self._begin(query)
 
     def retry(self, query: Query) -> Query | None:
         """Ask a lost query again under a new id, if the budget allows."""
-        return self._issue(replace(query, id=self._next_id, retry_of=query.id))
+        return self._begin(replace(query, id=self._next_id, retry_of=query.id))
 
     def appraise(self, measurement: Measurement) -> Evaluation:
         """Join a measurement with its running query and price it, without recording it yet."""
@@ -178,7 +187,7 @@ class Optimizer:
         except ValidationError as error:
             logger.warning("the saved search state does not fit; using the data alone: %s", error)
 
-    def _issue(self, query: Query) -> Query | None:
+    def _begin(self, query: Query) -> Query | None:
         if query.predicted_cost > self.remaining:
             return None
         self._next_id += 1

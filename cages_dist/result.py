@@ -14,7 +14,14 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 StopReason = Literal[
-    "budget", "goal", "time_limit", "max_evaluations", "exhausted", "interrupted", "target_failed"
+    "budget",
+    "goal",
+    "time_limit",
+    "max_evaluations",
+    "exhausted",
+    "interrupted",
+    "target_failed",
+    "error",
 ]
 
 

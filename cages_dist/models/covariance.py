@@ -33,12 +33,11 @@ class Covariance:
         # Distances come from inner products, which lose digits far from the origin.
         origin = other_x[..., :1, :].detach() if other_x.shape[-2] else 0.0
         x, other_x = x - origin, other_x - origin
-        rows, columns = self._one_hot(source), self._one_hot(other_source)
-        total = rows @ self.offset @ columns.mT
+        total = self.offset[source] @ self.one_hot(other_source).mT
         for term in self.terms:
-            a, b = x / (rows @ term.lengthscale), other_x / (columns @ term.lengthscale)
-            norms = a.square().sum(-1)[..., :, None] + b.square().sum(-1)[..., None, :]
-            total = total + (rows @ term.coupling @ columns.mT) * (a @ b.mT - norms / 2).exp()
+            coupling = term.coupling[source] @ self.one_hot(other_source).mT
+            scaled = x / term.lengthscale[source], other_x / term.lengthscale[other_source]
+            total = total.addcmul(coupling, squared_exponential(*scaled))
         return total
 
     def variance(self, inputs: Tensor) -> Tensor:
@@ -61,9 +60,17 @@ class Covariance:
         parts = [term.coupling[0, 0] / term.lengthscale[0].square() for term in self.terms]
         return torch.stack(parts).sum(0)
 
-    def _one_hot(self, source: Tensor) -> Tensor:
-        # Products with one-hot rows differentiate several times faster than indexing does.
+    def one_hot(self, source: Tensor) -> Tensor:
+        """Shape (..., M). A product with it is several times quicker than indexing both axes."""
         return torch.eye(len(self.offset), dtype=self.offset.dtype)[source]
+
+
+def squared_exponential(a: Tensor, b: Tensor) -> Tensor:
+    """exp(−½ ‖a − b‖²), shape (..., m, n), between points (..., m, d) and (..., n, d)."""
+    half_a, half_b = a.square().sum(-1) / 2, b.square().sum(-1) / 2
+    exponent = (a @ b.mT).sub_(half_a[..., :, None]).sub_(half_b[..., None, :])
+    # Numbers too small to matter would turn subnormal, which slows every later product.
+    return exponent.clamp_min_(-100).exp_()
 
 
 def split(inputs: Tensor) -> tuple[Tensor, Tensor]:

@@ -18,7 +18,7 @@ LENGTH = 2.0
 ARD = 0.5
 ERROR = 0.1
 ERROR_WIDTH = 1.5
-LATENT = 0.3
+LATENT = 0.05
 
 
 class DiscrepancyKernel(SourceKernel):
@@ -43,22 +43,22 @@ class DiscrepancyKernel(SourceKernel):
             self, "log_error_slope", filled(cheap, math.log(ERROR * slope)), ERROR_WIDTH
         )
         add_hyperparameter(self, "log_error_lengthscale", filled(cheap, math.log(extent)), 1.5)
-        add_latent_positions(self, 2, width=LATENT)
+        add_latent_positions(self, 2, distance=LATENT)
 
     def covariance(self) -> Covariance:
-        scale = _with_target(self.log_scale).exp() * (self.log_slope + self.log_lengthscale).exp()
+        scale = (_with_target(self.log_scale) + self.log_slope + self.log_lengthscale).exp()
         shared = Term(
-            scale.outer(scale) * latent_correlation(self.latent),
-            (self.log_lengthscale + self.log_stretch).exp().expand(self.sources, -1),
+            scale[..., :, None] * scale[..., None, :] * latent_correlation(self),
+            self.for_every_source((self.log_lengthscale + self.log_stretch).exp()),
         )
         offset = (10 * self.spread) ** 2 * torch.eye(self.sources, dtype=torch.float64)
         if self.sources == 1:
             return Covariance((shared,), offset)
-        error = Term(
-            _with_target((2 * (self.log_error_slope + self.log_error_lengthscale)).exp()).diag(),
-            (_with_target(self.log_error_lengthscale)[:, None] + self.log_stretch).exp(),
+        size = (self.log_error_slope + self.log_error_lengthscale).exp()
+        length = (
+            _with_target(self.log_error_lengthscale)[..., None] + self.log_stretch[..., None, :]
         )
-        return Covariance((shared, error), offset)
+        return Covariance((shared, Term(_with_target(size**2).diag_embed(), length.exp())), offset)
 
 
 def _with_target(cheap: Tensor) -> Tensor:

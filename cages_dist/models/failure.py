@@ -47,10 +47,7 @@ def failure_model(history: History, centre: Array) -> FailureModel | None:
         noise = torch.full_like(failed, (1 - share) * variance)
         return Posterior(Covariance((term,), variance * own), inputs, failed, noise)
 
-    def surprise(posterior: Posterior) -> float:
-        return float(posterior.innovations.square().sum() / 2 + posterior.factor.diag().log().sum())
-
     settings = product((0.5, 0.85), (0.3 * extent, extent), (0.0, 0.9))
-    best = min((regression(*each) for each in settings), key=surprise)
-    by_chance = surprise(regression(0.0, extent, 0.0))
-    return FailureModel(best) if surprise(best) < by_chance - EVIDENCE else None
+    best = min((regression(*each) for each in settings), key=Posterior.surprise)
+    by_chance = regression(0.0, extent, 0.0).surprise()
+    return FailureModel(best) if best.surprise() < by_chance - EVIDENCE else None

@@ -1,30 +1,24 @@
-"""A Gaussian process over (x, source) as a BoTorch model, and the fit of its hyperparameters."""
+"""A Gaussian process over (x, source) as a BoTorch model."""
 
 import logging
 import math
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import torch
 from botorch.models.model import Model
 from botorch.posteriors import GPyTorchPosterior
 from gpytorch import Module
 from gpytorch.distributions import MultivariateNormal
 from linear_operator import to_linear_operator
-from scipy.optimize import minimize
 from torch import Tensor
-from torch.nn.utils import parameters_to_vector, vector_to_parameters
 
-from cages_dist.models.covariance import split
+from cages_dist.models.covariance import Covariance, split
+from cages_dist.models.fit import Likelihood, most_probable
 from cages_dist.models.kernels import SourceKernel, add_hyperparameter, filled
-from cages_dist.models.posterior import Posterior, cholesky
-from cages_dist.space import Array
+from cages_dist.models.posterior import Posterior
 
 logger = logging.getLogger(__name__)
-
-# A hyperparameter stays within this many prior deviations of its prior's centre.
-REACH = 6.0
 
 
 class SourceGP(Model, Module):
@@ -43,6 +37,7 @@ class SourceGP(Model, Module):
         *,
         noise: float = 1e-4,
         noise_floor: float = 0.0,
+        misfit: Tensor | float = 0.0,
     ) -> None:
         super().__init__()
         self.kernel = kernel
@@ -50,6 +45,8 @@ class SourceGP(Model, Module):
         self.values = values
         self.known_noise = torch.full_like(values, math.nan) if known_noise is None else known_noise
         self.noise_floor = noise_floor
+        self.misfit = misfit
+        self.hyperpriors: dict[str, tuple[Tensor, float]] = {}
         add_hyperparameter(self, "log_noise_sd", filled(kernel.sources, math.log(noise) / 2), 3.0)
 
     @property
@@ -62,17 +59,21 @@ class SourceGP(Model, Module):
 
     @property
     def hyperparameters(self) -> list[float]:
-        return parameters_to_vector(self.parameters()).tolist()
+        return torch.cat(list(self.parameters())).tolist()
 
-    def load(self, hyperparameters: Sequence[float] | Array) -> None:
-        vector_to_parameters(torch.tensor(hyperparameters, dtype=torch.float64), self.parameters())
+    def load(self, hyperparameters: Sequence[float] | Tensor) -> None:
+        """Set all P hyperparameters from one vector, or from a batch (B, P) of them."""
+        parameters = list(self.parameters())
+        vector = torch.as_tensor(hyperparameters, dtype=torch.float64)
+        parts = vector.split([parameter.shape[-1] for parameter in parameters], dim=-1)
+        for parameter, part in zip(parameters, parts, strict=True):
+            parameter.data = part
 
     def training_noise(self) -> Tensor:
-        """The noise variance (n,) of each observation."""
-        learnt = self._learnt_noise()[split(self.inputs)[1]]
-        return torch.where(self.known_noise.isnan(), learnt, self.known_noise)
+        """The noise variance (..., n) of each observation."""
+        learnt = self._learnt_noise()[..., split(self.inputs)[1]]
+        return torch.where(self.known_noise.isnan(), learnt, self.known_noise) + self.misfit
 
-    @torch.no_grad()
     def source_noise(self) -> Tensor:
         """The noise variance (M,) to expect of a new observation of each source."""
         noise, source = self._learnt_noise(), split(self.inputs)[1]
@@ -81,7 +82,6 @@ class SourceGP(Model, Module):
             0, source[known], self.known_noise[known], "mean", include_self=False
         )
 
-    @torch.no_grad()
     def conditioned(self) -> Posterior:
         """The posterior at the present hyperparameters, with its factor cached."""
         return Posterior(self.kernel.covariance(), self.inputs, self.values, self.training_noise())
@@ -102,60 +102,28 @@ class SourceGP(Model, Module):
         posterior = GPyTorchPosterior(MultivariateNormal(mean, to_linear_operator(covariance)))
         return posterior if posterior_transform is None else posterior_transform(posterior)
 
-    def fit(self, evaluations: int = 50) -> float:
+    def fit(self, iterations: int = 30) -> float:
         """Move towards the most probable hyperparameters, and return their negative log density.
 
         A fit that fails keeps the last good hyperparameters, logs it, and returns infinity.
         """
-        before = np.array(self.hyperparameters)
-        centre, width = self._hyperpriors()
-        best_loss, best = math.inf, before
-
-        def objective(standard: Array) -> tuple[float, Array]:
-            nonlocal best_loss, best
-            self.load(centre + width * standard)
-            loss, gradient = self._negative_log_likelihood()
-            loss += standard @ standard / 2
-            if not (math.isfinite(loss) and np.isfinite(gradient).all()):
-                raise FloatingPointError("the likelihood is not finite")
-            if loss < best_loss:
-                best_loss, best = loss, centre + width * standard
-            return loss, gradient * width + standard
-
+        priors = [*self.hyperpriors.values(), *self.kernel.hyperpriors.values()]
+        centre = torch.cat([centre for centre, _ in priors])
+        width = torch.cat([torch.full_like(centre, width) for centre, width in priors])
+        start = torch.cat(list(self.parameters()))
+        likelihood = Likelihood(self._at, self.inputs, self.values)
         try:
-            minimize(
-                objective,
-                ((before - centre) / width).clip(-REACH, REACH),
-                jac=True,
-                method="L-BFGS-B",
-                bounds=[(-REACH, REACH)] * len(before),
-                options={"maxfun": evaluations, "maxls": 8, "ftol": 1e-5},
-            )
+            best, loss = most_probable(likelihood, start, centre, width, iterations)
         except (torch.linalg.LinAlgError, FloatingPointError) as error:
             logger.warning("a model fit failed, so the last good hyperparameters stay: %s", error)
+            best, loss = start, math.inf
         self.load(best)
-        return best_loss
+        return loss
+
+    def _at(self, hyperparameters: Tensor) -> tuple[Covariance, Tensor]:
+        self.load(hyperparameters)
+        return self.kernel.covariance(), self.training_noise()
 
     def _learnt_noise(self) -> Tensor:
         noise: Tensor = self.noise_floor + (2 * self.log_noise_sd).exp()
         return noise
-
-    def _hyperpriors(self) -> tuple[Array, Array]:
-        by_name = {name.removesuffix("_prior"): prior for name, _, prior, *_ in self.named_priors()}
-        priors = [by_name[name] for name, _ in self.named_parameters()]
-        centre = parameters_to_vector(prior.loc for prior in priors)
-        return centre.numpy(), parameters_to_vector(prior.scale for prior in priors).numpy()
-
-    def _negative_log_likelihood(self) -> tuple[float, Array]:
-        """Its value and gradient. ∂/∂K = ½ (K⁻¹ − ααᵀ) spares differentiating the factorisation."""
-        with torch.enable_grad():
-            matrix = self.kernel.covariance()(self.inputs, self.inputs)
-            matrix = matrix + self.training_noise().diag()
-        factor = cholesky(matrix.detach(), matrix.detach().diagonal())
-        alpha = torch.cholesky_solve(self.values[:, None], factor)[:, 0]
-        loss = self.values @ alpha / 2 + factor.diagonal().log().sum()
-        sensitivity = (torch.cholesky_inverse(factor) - alpha.outer(alpha)) / 2
-        gradients = torch.autograd.grad(
-            matrix, list(self.parameters()), sensitivity, materialize_grads=True
-        )
-        return float(loss), parameters_to_vector(each.contiguous() for each in gradients).numpy()

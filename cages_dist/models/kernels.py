@@ -7,22 +7,16 @@ from typing import Any
 import torch
 from gpytorch import Module
 from gpytorch.kernels import Kernel
-from gpytorch.priors import NormalPrior
 from torch import Tensor
+from torch.nn.functional import normalize, pad
 
 from cages_dist.models.covariance import Covariance, Term
 
 
-def add_hyperparameter(
-    module: Module, name: str, centre: Tensor, width: float, start: Tensor | None = None
-) -> None:
-    """Give `module` a float64 parameter with a normal hyperprior, which starts at its centre."""
-    centre = centre.double()
-    module.register_parameter(
-        name, torch.nn.Parameter((centre if start is None else start).clone())
-    )
-    prior = NormalPrior(centre, torch.full_like(centre, width), validate_args=False)
-    module.register_prior(f"{name}_prior", prior, name)
+def add_hyperparameter(module: Module, name: str, centre: Tensor, width: float) -> None:
+    """Give `module` a vector of hyperparameters with a normal hyperprior, at that prior's centre."""
+    module.register_parameter(name, torch.nn.Parameter(centre.clone(), requires_grad=False))
+    module.hyperpriors[name] = centre, width
 
 
 def filled(count: int, value: float) -> Tensor:
@@ -36,10 +30,15 @@ class SourceKernel(Kernel):
         super().__init__()
         self.dimensions = dimensions
         self.sources = sources
+        self.hyperpriors: dict[str, tuple[Tensor, float]] = {}
 
     @abstractmethod
     def covariance(self) -> Covariance:
-        """The covariance at the present hyperparameters, differentiable in them."""
+        """The covariance at the present hyperparameters, which may have a batch dimension."""
+
+    def for_every_source(self, lengthscale: Tensor) -> Tensor:
+        """Shape (..., M, d) from (..., d)."""
+        return lengthscale[..., None, :].expand(*lengthscale.shape[:-1], self.sources, -1)
 
     def forward(self, x1: Tensor, x2: Tensor, diag: bool = False, **_: Any) -> Tensor:
         if diag:
@@ -65,25 +64,35 @@ class LatentKernel(SourceKernel):
         super().__init__(dimensions, sources)
         add_hyperparameter(self, "log_lengthscale", filled(dimensions, math.log(lengthscale)), 1.0)
         add_hyperparameter(self, "log_amplitude", filled(1, math.log(amplitude)), 2.0)
-        add_latent_positions(self, latent_dimensions, width=1.0)
+        add_latent_positions(self, latent_dimensions, distance=0.2)
 
     def covariance(self) -> Covariance:
-        coupling = (2 * self.log_amplitude).exp() * latent_correlation(self.latent)
-        lengthscale = self.log_lengthscale.exp().expand(self.sources, -1)
-        return Covariance((Term(coupling, lengthscale),), torch.zeros_like(coupling))
+        coupling = (2 * self.log_amplitude).exp()[..., None] * latent_correlation(self)
+        term = Term(coupling, self.for_every_source(self.log_lengthscale.exp()))
+        return Covariance((term,), torch.zeros_like(coupling))
 
 
-def add_latent_positions(kernel: SourceKernel, dimensions: int, *, width: float) -> None:
-    """Give `kernel` the parameter `latent` (M − 1, dimensions): z of every source but the target.
+def add_latent_positions(kernel: SourceKernel, dimensions: int, *, distance: float) -> None:
+    """Give `kernel` a latent position for each source but the target, about `distance` from it.
 
-    They start a little apart, because the gradient vanishes where positions coincide.
+    A position is a log distance and a direction. In plain coordinates a source that agrees with
+    the target would sit on a saddle of the likelihood, and stay there when it ceases to agree.
     """
-    angles = torch.arange(1, kernel.sources, dtype=torch.float64)[:, None] * 2.4
-    start = 0.1 * width * (angles + torch.arange(dimensions) * math.pi / 2).cos()
-    add_hyperparameter(kernel, "latent", torch.zeros_like(start), width, start)
+    cheap = kernel.sources - 1
+    angles = 2.4 * torch.arange(cheap, dtype=torch.float64)[:, None]
+    directions = (angles + torch.arange(dimensions) * math.pi / 2).cos()
+    kernel.latent_dimensions = dimensions
+    add_hyperparameter(kernel, "log_distance", filled(cheap, math.log(distance)), 1.5)
+    add_hyperparameter(kernel, "direction", directions.flatten(), 1.0)
 
 
-def latent_correlation(latent: Tensor) -> Tensor:
-    """exp(−‖z(l) − z(l')‖²), shape (M, M), from the positions (M − 1, m) of the other sources."""
-    z = torch.cat([latent.new_zeros(1, latent.shape[1]), latent])
-    return (-(z[:, None] - z).square().sum(-1)).exp()
+def latent_positions(kernel: SourceKernel) -> Tensor:
+    """z, shape (..., M, m), with the target at the origin."""
+    direction = kernel.direction.unflatten(-1, (kernel.sources - 1, kernel.latent_dimensions))
+    return pad(kernel.log_distance.exp()[..., None] * normalize(direction, dim=-1), (0, 0, 1, 0))
+
+
+def latent_correlation(kernel: SourceKernel) -> Tensor:
+    """exp(−‖z(l) − z(l')‖²), shape (..., M, M)."""
+    z = latent_positions(kernel)
+    return (-(z[..., :, None, :] - z[..., None, :, :]).square().sum(-1)).exp()

@@ -16,7 +16,9 @@ JITTER = 1e-13
 def cholesky(matrix: Tensor, scale: Tensor) -> Tensor:
     """The lower factor of `matrix` (n, n), with the least jitter in units of `scale` (n,)."""
     for jitter in (JITTER, JITTER * 1e2, JITTER * 1e4, JITTER * 1e7):
-        factor, failed = torch.linalg.cholesky_ex(matrix + torch.diag(jitter * scale))
+        factor, failed = torch.linalg.cholesky_ex(
+            matrix.diagonal_scatter(matrix.diagonal() + jitter * scale)
+        )
         if not failed:
             return factor  # type: ignore[no-any-return]
     raise torch.linalg.LinAlgError("the covariance matrix is not positive definite")
@@ -68,6 +70,10 @@ class Posterior:
         extended.factor[len(known) :, : len(known)] = known.mT
         extended.innovations = torch.cat([self.innovations, torch.zeros_like(noise)])
         return extended
+
+    def surprise(self) -> float:
+        """The negative log marginal likelihood, up to a constant."""
+        return float(self.innovations.square().sum() / 2 + self.factor.diagonal().log().sum())
 
     def whiten(self, inputs: Tensor) -> Tensor:
         """L⁻¹ k(data, inputs), shape (..., n, m), for inputs (..., m, d + 1)."""

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from functools import partial
 
 import pytest
 import torch
@@ -10,11 +11,13 @@ from botorch.optim import optimize_acqf_mixed
 from gpytorch.distributions import MultivariateNormal
 from gpytorch.likelihoods import FixedNoiseGaussianLikelihood
 from gpytorch.models import ExactGP
+from scipy.optimize import minimize
 from torch.autograd.functional import jacobian
 from torch.testing import assert_close
 
 from cages_dist.acquisition import GradientEntropy
 from cages_dist.models.covariance import join
+from cages_dist.models.discrepancy import DiscrepancyKernel
 from cages_dist.models.gp import SourceGP
 from cages_dist.models.kernels import LatentKernel
 from cages_dist.models.mixture import MixtureKernel
@@ -34,11 +37,18 @@ def cost(x, source):
     return COSTS[source] * (1 + x[:, 0])
 
 
-@pytest.fixture(params=[LatentKernel, MixtureKernel])
+KERNELS = {
+    "latent": lambda: LatentKernel(D, SOURCES, lengthscale=0.5),
+    "mixture": lambda: MixtureKernel(D, SOURCES, lengthscale=0.5),
+    "discrepancy": lambda: DiscrepancyKernel(D, SOURCES, extent=0.3, spread=0.5),
+}
+
+
+@pytest.fixture(params=KERNELS)
 def model(request):
     inputs = draw_inputs(15, seed=0)
     values = (3 * inputs[:, :D]).sin().sum(-1) + 0.2 * inputs[:, D]
-    model = SourceGP(request.param(D, SOURCES, lengthscale=0.5), inputs, values, noise=1e-2)
+    model = SourceGP(KERNELS[request.param](), inputs, values, noise=1e-2)
     start = torch.tensor(model.hyperparameters)
     shift = torch.randn(len(start), generator=torch.Generator().manual_seed(1))
     model.load((start + 0.3 * shift).tolist())
@@ -79,7 +89,7 @@ def gradient_by_autograd(model, inputs):
 
 def test_latent_kernel_is_the_papers_formula():
     kernel = LatentKernel(2, 2, lengthscale=0.5, amplitude=3.0)
-    kernel.latent.data = torch.tensor([[0.3, 0.4]], dtype=torch.float64)
+    kernel.log_distance.fill_(math.log(0.5))
     pair = torch.tensor([[0.1, 0.2, 0], [0.4, 0.6, 1]], dtype=torch.float64)
     assert kernel(pair).to_dense()[0, 1].item() == pytest.approx(9 * math.exp(-0.5 - 0.25))
 
@@ -154,14 +164,25 @@ def test_botorch_optimises_a_greedy_batch(model):
     assert (batch[0] - batch[1]).norm() > 1e-3
 
 
-def test_fit_reaches_a_stationary_point_of_gpytorchs_likelihood(model):
-    model.fit(evaluations=500)
+def gpytorchs_loss(model, theta):
+    model.load(theta)
     matrix = model.kernel(model.inputs).add_diagonal(model.training_noise())
-    density = MultivariateNormal(torch.zeros_like(model.values), matrix).log_prob(model.values)
-    for _, module, prior, closure, _ in model.named_priors():
-        density = density + prior.log_prob(closure(module)).sum()
-    gradients = torch.autograd.grad(density, list(model.parameters()))
-    assert max(gradient.abs().max() for gradient in gradients) < 0.2
+    loss = -MultivariateNormal(torch.zeros_like(model.values), matrix).log_prob(model.values)
+    for module in (model, model.kernel):
+        for name, (centre, width) in module.hyperpriors.items():
+            loss -= torch.distributions.Normal(centre, width).log_prob(getattr(module, name)).sum()
+    return loss.item()
+
+
+def test_scipy_cannot_improve_on_a_fit(model):
+    before = gpytorchs_loss(model, model.hyperparameters)
+    model.fit()
+    fitted = gpytorchs_loss(model, model.hyperparameters)
+    polished = minimize(
+        partial(gpytorchs_loss, model), model.hyperparameters, method="L-BFGS-B", tol=1e-3
+    )
+    assert fitted < before - 1
+    assert fitted < polished.fun + 0.5
 
 
 def test_noise_is_learnt_per_source_unless_known():
@@ -170,7 +191,7 @@ def test_noise_is_learnt_per_source_unless_known():
     noise = sd * torch.randn(120, generator=torch.Generator().manual_seed(0))
     known = torch.where(inputs[:, D] == 2, sd.square(), math.nan)
     model = SourceGP(LatentKernel(D, SOURCES), inputs, inputs[:, :D].sum(-1) + noise, known)
-    model.fit(evaluations=200)
+    model.fit()
     assert model.source_noise().sqrt().tolist() == pytest.approx([0.01, 0.3, 0.1], rel=0.35)
     assert model.source_noise()[2].item() == pytest.approx(0.01)
 

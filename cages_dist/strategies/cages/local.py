@@ -10,12 +10,13 @@ from cages_dist.history import TARGET, History, Indices
 from cages_dist.models.covariance import Covariance, join
 from cages_dist.models.discrepancy import DiscrepancyKernel
 from cages_dist.models.gp import SourceGP
+from cages_dist.models.kernels import latent_positions
 from cages_dist.models.posterior import Posterior
 from cages_dist.space import Array
 from cages_dist.strategies.cages.state import Fit, Search
 
 POINTS_PER_DIMENSION = 10
-FIT_EVALUATIONS = 12
+FIT_EVALUATIONS = 2
 FAR = 30.0
 FAR_NOISE = 0.0
 FAR_POWER = 3
@@ -95,7 +96,7 @@ def _fit(window: Window, units: list[float], last: Fit | None) -> tuple[float, F
     model = _model(window.inputs, values, window.known_noise(units), window.sources, extent, spread)
     if last:
         model.load(last.hyperparameters)
-    loss = model.fit(FIT_EVALUATIONS if last else 3 * FIT_EVALUATIONS)
+    loss = model.fit(FIT_EVALUATIONS if last else 12)
     loss += np.log(np.abs(np.take(units, window.source))).sum()
     loss += RESCALE_PENALTY * sum(unit != 1 for unit in units)
     rows = len(window.history)
@@ -119,7 +120,7 @@ def _unpack(
     model = _model(nothing.reshape(0, dimensions + 1), nothing, nothing, sources, 1.0, spread)
     model.load(hyperparameters)
     with torch.no_grad():
-        return model.kernel.covariance(), model.source_noise(), model.kernel.latent.detach()
+        return model.kernel.covariance(), model.source_noise(), latent_positions(model.kernel)
 
 
 class LocalModel:
