@@ -1,0 +1,93 @@
+"""What `cages run` and `cages resume` share: settle the options, run, and sum up."""
+
+import itertools
+import re
+import shlex
+import time
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from cages_dist.cli.origins import Origin
+from cages_dist.cli.summary import print_summary
+from cages_dist.driver.run import execute
+from cages_dist.driver.settings import Settings
+from cages_dist.errors import InputError
+from cages_dist.journal import JOURNAL, read_ledger
+from cages_dist.terminal import console, printable
+from cages_dist.units import seconds
+
+REPORT = "report.html"
+EXIT_CODES = {"target_failed": 1, "interrupted": 130}
+_LIMITS = {"budget", "time_limit", "max_evaluations"}
+
+
+def launch(
+    origin: Origin, defaults: dict[str, Any], flags: dict[str, Any], *, resume: bool, quiet: bool
+) -> None:
+    chosen = _overridden(defaults, {key: flag for key, flag in flags.items() if flag is not None})
+    if resume and "run_dir" not in chosen:
+        raise InputError("--resume needs --out, the folder of the run")
+    run_dir = Path(chosen.pop("run_dir", None) or _new_folder(origin.problem.name)).expanduser()
+    declares = all(source.cost is not None for source in origin.problem.sources)
+    measured = chosen.get("cost", "declared" if declares else "cpu") != "declared"
+    continues = resume and (run_dir / JOURNAL).exists()
+    if flags["budget"] is not None:
+        chosen["budget"] = _budget(flags["budget"], measured=measured)
+    elif origin.budgets and not (continues or _LIMITS & chosen.keys()):
+        chosen["budget"] = origin.budgets[measured]
+    warm_start = chosen.pop("warm_start", None)
+    result = execute(
+        origin.problem,
+        Settings(**chosen, origin=origin.recipe),
+        run_dir=run_dir,
+        resume=resume,
+        warm_start=warm_start,
+        progress=not quiet,
+    )
+    assert result.run_dir
+    print_summary(read_ledger(result.run_dir), live=False, with_traceback=False)
+
+    from cages_dist.report import write_report
+
+    write_report(result, result.run_dir / REPORT)
+    folder = printable(shlex.quote(str(run_dir)))
+    console().print(f"\nReport: {printable(str(run_dir / REPORT))}")
+    if result.stop_reason in {"interrupted", "time_limit", "budget"}:
+        more = " --budget MORE" if result.stop_reason == "budget" else ""
+        console().print(f"To go on: cages resume {folder}{more}")
+    raise typer.Exit(EXIT_CODES.get(result.stop_reason or "", 0))
+
+
+def _overridden(defaults: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
+    """The flags, and those of the defaults that still make sense beside them."""
+    kept = dict(defaults)
+    if flags.get("backend", "ray") != "ray":
+        kept.pop("address", None)
+    if flags.get("backend") == "inline":
+        kept.pop("workers", None)
+    if "address" in flags:
+        kept.pop("backend", None)
+    if "strategy" in flags and flags["strategy"] != kept.get("strategy", "cages"):
+        kept.pop("strategy_options", None)
+    options = kept.get("strategy_options", {}) | flags.get("strategy_options", {})
+    return kept | flags | {"strategy_options": options or None}
+
+
+def _budget(text: str, *, measured: bool) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        if not measured:
+            raise InputError(
+                f"budget: expected a number, got {text!r} (a duration needs --cost cpu or wall)"
+            ) from None
+    return seconds(text)
+
+
+def _new_folder(name: str | None) -> Path:
+    slug = re.sub(r"\W+", "-", name or "").strip("-")[:40] or "run"
+    stem = f"{slug}-{time.strftime('%Y%m%d-%H%M%S')}"
+    folders = (Path("runs", stem + (f"-{n}" if n > 1 else "")) for n in itertools.count(1))
+    return next(folder for folder in folders if not folder.exists())

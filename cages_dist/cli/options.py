@@ -1,0 +1,50 @@
+"""The flags that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+_LIMITS = "When to stop"
+_WHERE = "Where to run"
+
+RunDir = Annotated[Path, Argument(metavar="DIR", help="The run's folder.", show_default=False)]
+Quiet = Annotated[bool, Option("--quiet", "-q", help="Show no progress.")]
+
+Budget = Annotated[
+    str | None,
+    Option(
+        metavar="COST",
+        help="The total to spend. Measured cost is in seconds, or a duration such as 2h.",
+        rich_help_panel=_LIMITS,
+    ),
+]
+Goal = Annotated[
+    float | None,
+    Option(metavar="VALUE", help="Stop at a value this good.", rich_help_panel=_LIMITS),
+]
+TimeLimit = Annotated[
+    str | None,
+    Option(metavar="DURATION", help="Stop after this long, as in 90s.", rich_help_panel=_LIMITS),
+]
+MaxEvaluations = Annotated[
+    int | None,
+    Option(metavar="N", help="Stop at this many evaluations.", rich_help_panel=_LIMITS),
+]
+
+Backend = Annotated[
+    str | None,
+    Option(metavar="NAME", help="local (the default), ray or inline.", rich_help_panel=_WHERE),
+]
+Workers = Annotated[
+    int | None,
+    Option(metavar="N", help="How many evaluations run at once.", rich_help_panel=_WHERE),
+]
+Address = Annotated[
+    str | None,
+    Option(
+        metavar="HOST:PORT",
+        help="The Ray cluster to join, or auto. Without it, Ray is started on this machine.",
+        rich_help_panel=_WHERE,
+    ),
+]

@@ -1,0 +1,60 @@
+"""Finds the problem that a command names, in a way that `cages resume` can repeat."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from cages_dist.errors import InputError, unknown
+from cages_dist.problem import Problem
+
+BUILT_IN = ("cartpole", "rosenbrock")
+
+
+@dataclass(frozen=True)
+class Origin:
+    """A problem, the `settings` that come with it, and the `recipe` for the journal.
+
+    A built-in problem also has `budgets` to fall back on: in declared cost, and in seconds.
+    """
+
+    problem: Problem
+    recipe: dict[str, Any]
+    settings: dict[str, Any] = field(default_factory=dict)
+    budgets: tuple[float, float] | None = None
+
+
+def load(
+    spec: str, *, seed: int | None, dimensions: int | None = None, burn: float | None = None
+) -> Origin:
+    if spec == "rosenbrock":
+        return _rosenbrock(12 if dimensions is None else dimensions, burn or 0.0, seed or 0)
+    if dimensions is not None or burn is not None:
+        raise InputError(f"--dimensions and --burn are for rosenbrock, got the problem {spec!r}")
+    if spec == "cartpole":
+        from cages_dist.problems import cartpole
+
+        return Origin(cartpole(), {"spec": spec}, {"goal": 500}, budgets=(500, 90))
+    if spec.isidentifier() and not Path(spec).exists():
+        raise unknown("problem", spec, [*BUILT_IN, "study.toml", "file.py:problem"])
+    from cages_dist.study import load_study
+
+    study = load_study(spec)
+    return Origin(study.problem, {"spec": study.spec}, study.settings)
+
+
+def reload(recipe: dict[str, Any], *, seed: int) -> Origin:
+    spec, dimensions, burn = (recipe.get(key) for key in ("spec", "dimensions", "burn"))
+    try:
+        return load(str(spec), seed=seed, dimensions=dimensions, burn=burn)
+    except InputError as error:
+        raise InputError(f"{error}\nIf it has moved, say where with --problem.") from None
+
+
+def _rosenbrock(dimensions: int, burn: float, seed: int) -> Origin:
+    from cages_dist.models.cost import DISPATCH_SECONDS
+    from cages_dist.problems import rosenbrock
+
+    problem = rosenbrock(dimensions, seed=seed, burn=burn)
+    recipe = {"spec": "rosenbrock", "dimensions": dimensions, "burn": burn}
+    budget = 400 * max(1, dimensions / 12)
+    return Origin(problem, recipe, budgets=(budget, budget * max(burn, DISPATCH_SECONDS)))

@@ -1,0 +1,1 @@
+"""Runs a search to its end: dispatches queries, journals them, and copes with what goes wrong."""

@@ -1,0 +1,99 @@
+"""Describes a run for its journal, and tells whether a resumed run is still the same one."""
+
+import json
+import logging
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+from cages_dist.errors import InputError
+from cages_dist.journal.entries import Declared, Header, SourceFacts
+from cages_dist.optimizer import Optimizer
+from cages_dist.problem import NumberOrFunction
+
+logger = logging.getLogger(__name__)
+
+SHOWN_DIFFERENCES = 5
+
+
+def describe(optimizer: Optimizer) -> Header:
+    problem = optimizer.problem
+    return Header(
+        name=None if problem.name is None else str(problem.name),
+        parameters=problem.parameters,
+        sources=[
+            SourceFacts(
+                name=source.name,
+                cost=_declared(source.cost),
+                noise=_declared(source.noise),
+                simulator=_name(source.simulator),
+            )
+            for source in problem.sources
+        ],
+        direction=problem.direction,
+        start=problem.start,
+        cost_unit=optimizer.cost_unit,
+        strategy=optimizer.strategy_name,
+        strategy_options=optimizer.strategy.options.model_dump(mode="json", exclude_unset=True),
+        seed=optimizer.seed,
+    )
+
+
+def check_unchanged(old: Header, new: Header) -> None:
+    """Refuse a changed problem. Another simulator only gets a warning: it may be a mended one."""
+    if found := list(_differences(_essentials(old), _essentials(new))):
+        more = "; and more" if len(found) > SHOWN_DIFFERENCES else ""
+        raise InputError(
+            f"cannot resume, as the run has changed: {'; '.join(found[:SHOWN_DIFFERENCES])}{more}. "
+            "To build on its evaluations, export them and warm-start a new run"
+        )
+    for was, now in zip(old.sources, new.sources, strict=True):
+        if was.simulator != now.simulator:
+            logger.warning(
+                "source %r now runs %r in place of %r; its earlier values still count",
+                *(now.name, now.simulator, was.simulator),
+            )
+
+
+def _declared(given: NumberOrFunction | None) -> Declared:
+    return "function" if callable(given) else None if given is None else float(given)
+
+
+def _name(simulator: Any) -> str:
+    while isinstance(simulator, partial):
+        simulator = simulator.func
+    name = getattr(simulator, "__name__", None)
+    return name if isinstance(name, str) else type(simulator).__name__
+
+
+def _essentials(header: Header) -> dict[str, Any]:
+    """The facts that must not change, under the names that a user knows them by."""
+    data = json.loads(header.encode())
+    return {
+        "the list of parameters": list(header.parameters),
+        "the list of sources": [source.name for source in header.sources],
+        **{
+            f"parameter {name!r}: {key}": facts[key]
+            for name, facts in data["parameters"].items()
+            for key in ("low", "high", "log", "integer", "size")
+        },
+        **{
+            f"source {facts['name']!r}: {key}": facts[key]
+            for facts in data["sources"]
+            for key in ("cost", "noise")
+        },
+        "cost": header.cost_unit,
+        **{key: data.get(key) for key in ("direction", "strategy", "strategy_options", "seed")},
+        **{f"the start of {name!r}": data.get("start", {}).get(name) for name in header.parameters},
+    }
+
+
+def _differences(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
+    for what in old:
+        if what in new and old[what] != new[what]:
+            yield f"{what} was {_brief(old[what])} and is now {_brief(new[what])}"
+
+
+def _brief(value: object, width: int = 120) -> str:
+    text = repr(value)
+    return text if len(text) <= width else f"{text[:width]}..."

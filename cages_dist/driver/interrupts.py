@@ -1,0 +1,57 @@
+"""Turns Ctrl-C, SIGTERM and a closed terminal into a request to stop."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, Self
+
+SIGNALS = [each for each in signal.Signals if each.name in {"SIGINT", "SIGTERM", "SIGHUP"}]
+
+
+class Interrupts:
+    """A first signal is only noted, so that no result is dropped on its way to the journal.
+
+    A second one raises KeyboardInterrupt. So does the first during a wait if `abrupt` is set,
+    which is the only way to stop a simulator that runs in this process.
+    """
+
+    def __init__(self, *, abrupt: bool = False) -> None:
+        self.received: str | None = None
+        self._abrupt = abrupt
+        self._waiting = False
+        self._previous: dict[signal.Signals, Any] = {}
+
+    def __enter__(self) -> Self:
+        if threading.current_thread() is threading.main_thread():
+            handlers = {each: signal.getsignal(each) for each in SIGNALS}
+            # An ignored signal stays ignored: that is what nohup is for.
+            self._previous = {s: h for s, h in handlers.items() if h not in {signal.SIG_IGN, None}}
+        self.listen()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for number, handler in self._previous.items():
+            signal.signal(number, handler)
+
+    def listen(self) -> None:
+        """Take the signals, or take them back: Ray installs its own handlers as it starts."""
+        for number in self._previous:
+            signal.signal(number, self._handle)
+
+    @contextmanager
+    def waiting(self) -> Iterator[None]:
+        self._waiting = True
+        try:
+            if self._abrupt and self.received:
+                raise KeyboardInterrupt
+            yield
+        finally:
+            self._waiting = False
+
+    def _handle(self, number: int, _frame: object) -> None:
+        # Schedulers and wrappers repeat SIGTERM; only a person's second Ctrl-C means "now".
+        impatient = self.received is not None and number == signal.SIGINT
+        self.received = signal.Signals(number).name
+        if impatient or (self._abrupt and self._waiting):
+            raise KeyboardInterrupt

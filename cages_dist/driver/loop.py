@@ -1,0 +1,177 @@
+"""The asynchronous loop: whenever a worker is free, it gets the next query."""
+
+import logging
+from collections.abc import Callable
+
+from cages_dist.backends.base import Backend
+from cages_dist.driver.health import TRIAL, Health
+from cages_dist.driver.interrupts import Interrupts
+from cages_dist.driver.limits import Ending, Limits
+from cages_dist.driver.recorder import Recorder
+from cages_dist.optimizer import Optimizer
+from cages_dist.records import Evaluation, Query
+from cages_dist.strategies.base import Proposal
+from cages_workers.messages import Measurement, Task
+
+logger = logging.getLogger(__name__)
+
+RETRIES = 2
+# The longest wait, and so the longest that a signal or the time limit goes unnoticed.
+TICK_SECONDS = 0.2
+# Trials belong to none of the local searches.
+NO_SEARCH = -1
+
+
+class Driver:
+    """Feeds a backend from an optimizer until a limit is reached.
+
+    All that it decides follows from the journal, so a resumed run goes on as the first would have.
+    `show` is called on every turn.
+    """
+
+    def __init__(
+        self,
+        optimizer: Optimizer,
+        backend: Backend,
+        recorder: Recorder,
+        limits: Limits,
+        *,
+        interrupts: Interrupts | None = None,
+        show: Callable[[], None] = lambda: None,
+    ) -> None:
+        self.optimizer = optimizer
+        self.backend = backend
+        self.recorder = recorder
+        self.ledger = ledger = recorder.ledger
+        self.limits = limits
+        self.interrupts = interrupts or Interrupts()
+        self.show = show
+        self.health = {name: Health(ledger.space, optimizer.seed) for name in ledger.tallies}
+        self._unsent = dict(ledger.running) if limits.affords_running() else {}
+        self._lost: dict[int, Query] = {}
+        self._attempts: dict[int, int] = {}
+        self._declined: object = None
+        for evaluation in ledger.evaluations[ledger.pardoned :]:
+            self._judge(evaluation)
+        for query in ledger.running.values():
+            self._count_attempt(query)
+
+    def run(self) -> Ending:
+        try:
+            while not (ending := self._turn()):
+                self.show()
+        except KeyboardInterrupt:
+            ending = self._interrupted()
+        return ending
+
+    def _turn(self) -> Ending | None:
+        """Send at most one query, then collect results, so that no choice is made on stale data."""
+        if ending := self._due():
+            return ending
+        room = self.backend.room()
+        sent = self._send(room)
+        if not sent and not self.recorder.in_flight and self._all_were_offered(room):
+            return self._target_failed(unproven=True) or self.limits.nothing_to_ask()
+        more = sent and bool(self.backend.room())
+        self.recorder.keep_up(self.backend.capacity, idle=not more)
+        with self.interrupts.waiting():
+            measurements = self.backend.wait(0 if more else TICK_SECONDS)
+        for measurement in measurements:
+            self._receive(measurement)
+        return None
+
+    def _due(self) -> Ending | None:
+        if self.interrupts.received:
+            return self._interrupted()
+        return self._target_failed() or self.limits.reached()
+
+    def _all_were_offered(self, room: list[str]) -> bool:
+        nothing_to_offer = self.limits.used_up() and not self._unsent
+        return nothing_to_offer or self.health.keys() <= {*room, *self.ledger.dropped}
+
+    def _send(self, room: list[str]) -> bool:
+        query = next((each for each in self._unsent.values() if each.source in room), None)
+        if query:
+            del self._unsent[query.id]
+        elif query := self._choose([name for name in room if name not in self.ledger.dropped]):
+            self.recorder.asked(query)
+            self._count_attempt(query)
+        else:
+            return False
+        self.backend.submit(Task(query.id, query.source, query.parameters))
+        self.recorder.sent(query)
+        return True
+
+    def _choose(self, room: list[str]) -> Query | None:
+        # Asking again is pointless until a result or a worker arrives.
+        situation = (room, self.backend.capacity, len(self.ledger.evaluations))
+        if not room or situation == self._declined or self.limits.used_up():
+            return None
+        trusted = [name for name in room if not self.health[name].suspect]
+        query = (
+            self._trial([name for name in room if name not in trusted])
+            or self._retry(trusted)
+            or self.optimizer.propose(
+                workers=self.backend.capacity, room=trusted, allowance=self.limits.allowance()
+            )
+        )
+        self._declined = None if query else situation
+        return query
+
+    def _trial(self, suspects: list[str]) -> Query | None:
+        for name in suspects:
+            if any(q.role == TRIAL and q.source == name for q in self.ledger.running.values()):
+                continue
+            source = self.optimizer.history.source_index[name]
+            trial = Proposal(self.health[name].trial_point(), source, TRIAL, NO_SEARCH)
+            if query := self.optimizer.issue(trial):
+                return query
+        return None
+
+    def _retry(self, room: list[str]) -> Query | None:
+        lost = (query for query in self._lost.values() if query.source in room)
+        return next(filter(None, map(self.optimizer.retry, lost)), None)
+
+    def _count_attempt(self, query: Query | Evaluation) -> None:
+        if query.retry_of is not None:
+            self._lost.pop(query.retry_of, None)
+            self._attempts[query.id] = self._attempts.get(query.retry_of, 0) + 1
+
+    def _receive(self, measurement: Measurement) -> None:
+        evaluation = self.optimizer.appraise(measurement)
+        self.recorder.answered(evaluation)
+        self._judge(evaluation)
+
+    def _judge(self, evaluation: Evaluation) -> None:
+        name, health = evaluation.source, self.health[evaluation.source]
+        health.observe(evaluation)
+        self._count_attempt(evaluation)
+        if (
+            evaluation.status == "lost"
+            and evaluation.role != TRIAL
+            and self._attempts.get(evaluation.id, 0) < RETRIES
+        ):
+            self._lost[evaluation.id] = Query(
+                **{field: getattr(evaluation, field) for field in Query.__dataclass_fields__}
+            )
+        if health.broken and name != self.ledger.target and name not in self.ledger.dropped:
+            self.recorder.dropped(name)
+            logger.warning(
+                "dropping source %r: it failed %d times in a row, last with %r",
+                *(name, health.streak, evaluation.error),
+            )
+
+    def _target_failed(self, *, unproven: bool = False) -> Ending | None:
+        """If the target is broken or, with `unproven`, has merely never done anything but fail."""
+        health = self.health[self.ledger.target]
+        failure = health.last_failure
+        if not failure or not (health.broken or (unproven and not self.ledger.best)):
+            return None
+        return Ending(
+            "target_failed",
+            f"The target, {failure.source!r}, failed {health.streak} times in a row.\n"
+            f"{(failure.traceback or failure.error or failure.status).rstrip()}",
+        )
+
+    def _interrupted(self) -> Ending:
+        return Ending("interrupted", f"Interrupted by {self.interrupts.received or 'SIGINT'}.")

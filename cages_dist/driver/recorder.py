@@ -1,0 +1,99 @@
+"""Keeps the optimizer and the journal in step."""
+
+import time
+
+from cages_dist.driver.limits import Clock, Ending
+from cages_dist.journal import Journal, entries
+from cages_dist.journal.changes import changes
+from cages_dist.optimizer import Optimizer
+from cages_dist.records import Evaluation, Query
+
+SYNC_SECONDS = 1.0
+CHECKPOINT_SECONDS = 10.0
+
+
+class Recorder:
+    """Brings a new optimizer to where the journal stands, and then writes down what happens."""
+
+    def __init__(self, optimizer: Optimizer, journal: Journal, clock: Clock) -> None:
+        self.optimizer = optimizer
+        self.journal = journal
+        self.ledger = ledger = journal.ledger
+        self.in_flight: dict[int, float] = {}
+        self._clock = clock
+        self._busy_seconds = ledger.checkpoint.busy_seconds
+        self._worker_seconds = ledger.checkpoint.worker_seconds
+        self._workers = 0
+        self._counted_at = self._synced_at = self._checkpoint_at = clock()
+        self._checkpoint_rows = 0
+        optimizer.restore(
+            [*ledger.earlier, *ledger.evaluations],
+            list(ledger.running.values()),
+            ledger.state or optimizer.state(),
+        )
+        optimizer.dropped = set(ledger.dropped)
+        self._recommend()
+
+    def asked(self, query: Query) -> None:
+        state = list(changes(self.ledger.state, self.optimizer.state()))
+        self.journal.append(entries.Asked.of(query, state=state or None))
+
+    def sent(self, query: Query) -> None:
+        self.in_flight[query.id] = self._clock()
+
+    def answered(self, evaluation: Evaluation) -> None:
+        self.journal.append(entries.Answered.of(evaluation))
+        self.optimizer.record(evaluation)
+        held = self._clock() - self.in_flight.pop(evaluation.id)
+        self._busy_seconds += held if evaluation.wall_seconds is None else evaluation.wall_seconds
+        if evaluation.source == self.ledger.target and evaluation.status == "ok":
+            self._recommend()
+
+    def dropped(self, source: str) -> None:
+        self.journal.append(entries.Dropped(source=source))
+        self.optimizer.dropped.add(source)
+
+    def keep_up(self, workers: int, *, idle: bool) -> None:
+        """Do the chores that can wait until no worker is waiting for a query."""
+        # Workers are not idle before they could first be given work: they are starting.
+        now = self._count_workers(workers if self._workers or self.in_flight else 0)
+        news = len(self.ledger.evaluations) > self._checkpoint_rows
+        if news and now - self._checkpoint_at > CHECKPOINT_SECONDS:
+            self._checkpoint()
+        if idle or now - self._synced_at > SYNC_SECONDS:
+            self.journal.sync()
+            self._synced_at = now
+
+    def conclude(self, ending: Ending) -> None:
+        self._recommend()
+        self._checkpoint()
+        self.journal.append(entries.Stop(at=time.time(), **ending._asdict()))
+        self.journal.sync()
+
+    def _recommend(self) -> None:
+        if (best := self.optimizer.best()) and best != self.ledger.best:
+            self.journal.append(entries.Recommended(best=best))
+
+    def _count_workers(self, workers: int) -> float:
+        now = self._clock()
+        self._worker_seconds += self._workers * (now - self._counted_at)
+        self._workers, self._counted_at = workers, now
+        return now
+
+    def _expected_costs(self) -> dict[str, float]:
+        history = self.optimizer.history
+        row = history.best_row()
+        x = history.start() if row is None else history.x[row]
+        return {name: self.optimizer.costs.at(x, at) for name, at in history.source_index.items()}
+
+    def _checkpoint(self) -> None:
+        now = self._count_workers(self._workers)
+        self.journal.append(
+            entries.Checkpoint(
+                busy_seconds=self._busy_seconds + sum(now - at for at in self.in_flight.values()),
+                worker_seconds=self._worker_seconds,
+                costs=self._expected_costs(),
+                insight=self.optimizer.result().insight,
+            )
+        )
+        self._checkpoint_at, self._checkpoint_rows = self._clock(), len(self.ledger.evaluations)

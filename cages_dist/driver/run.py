@@ -1,0 +1,171 @@
+"""Sets a run up, new or resumed, and takes it down again whatever happens."""
+
+import logging
+import os
+import time
+from collections.abc import Mapping
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import Any
+
+from cages_dist.backends import check_simulators, open_backend
+from cages_dist.driver.header import check_unchanged, describe
+from cages_dist.driver.interrupts import Interrupts
+from cages_dist.driver.limits import Limits
+from cages_dist.driver.loop import Driver
+from cages_dist.driver.recorder import Recorder
+from cages_dist.driver.settings import Settings
+from cages_dist.errors import CagesError, InputError
+from cages_dist.journal import JOURNAL, Journal, entries
+from cages_dist.optimizer import Optimizer
+from cages_dist.problem import Problem
+from cages_dist.progress import Progress
+from cages_dist.records import CostUnit
+from cages_dist.result import Result
+from cages_dist.terminal import printable
+from cages_dist.warm_start import load_earlier
+
+logger = logging.getLogger(__name__)
+
+WORK = "work"
+
+
+def optimize(
+    problem: Problem,
+    *,
+    budget: float | None = None,
+    workers: int | None = None,
+    backend: str | None = None,
+    address: str | None = None,
+    cost: CostUnit | None = None,
+    strategy: str | None = None,
+    strategy_options: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    run_dir: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    warm_start: Any = None,
+    goal: float | None = None,
+    time_limit: float | str | None = None,
+    max_evaluations: int | None = None,
+    progress: bool = True,
+) -> Result:
+    """Search until the `budget`, the `goal`, the `time_limit` or `max_evaluations` is reached.
+
+    By default the `backend` is "local", the `strategy` "cages" and the `seed` 0, and `cost` is
+    "declared" if every source declares one, or else "cpu". The budget is in that unit.
+
+    With a `run_dir`, every query and result is kept there. `resume=True` continues the run in it,
+    if there is one, and options that are left out stay as they were. Ctrl-C ends the run and
+    returns the result so far.
+    """
+    settings = Settings(
+        budget=budget,
+        goal=goal,
+        time_limit=time_limit,
+        max_evaluations=max_evaluations,
+        backend=backend,
+        address=address,
+        workers=workers,
+        cost=cost,
+        strategy=strategy,
+        strategy_options=strategy_options,
+        seed=seed,
+    )
+    return execute(
+        problem, settings, run_dir=run_dir, resume=resume, warm_start=warm_start, progress=progress
+    )
+
+
+def execute(
+    problem: Problem,
+    settings: Settings,
+    *,
+    run_dir: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    warm_start: Any = None,
+    progress: bool = True,
+) -> Result:
+    if not isinstance(run_dir, str | os.PathLike) and (resume or run_dir is not None):
+        raise InputError(f"run_dir: expected the path of the run's folder, got {run_dir!r}")
+    # Absolute, because a simulator in this process may change the working directory.
+    folder = None if run_dir is None else Path(run_dir).expanduser().absolute()
+    with Journal(folder) as journal:
+        optimizer = begin(problem, settings, journal, resume=resume, warm_start=warm_start)
+        try:
+            _drive(optimizer, journal, progress)
+        except Exception as error:
+            # If the journal itself is at fault, the first error is the one to report.
+            with suppress(CagesError):
+                cause = str(error) if isinstance(error, CagesError) else repr(error)
+                journal.append(entries.Stop(at=time.time(), reason="error", message=cause))
+            raise
+    return journal.ledger.result(folder)
+
+
+def begin(
+    problem: Problem,
+    settings: Settings,
+    journal: Journal,
+    *,
+    resume: bool = False,
+    warm_start: Any = None,
+) -> Optimizer:
+    """Check the input, and write the launch into a new journal or the one that is resumed."""
+    found = journal.found
+    if found and not resume and (found.evaluations or found.running):
+        raise InputError(
+            f"{journal.run_dir} already holds a run, which will not be overwritten: "
+            f"resume it, choose another folder, or remove its {JOURNAL}"
+        )
+    before = found if resume else None
+    settings = settings.completed(before)
+    optimizer = Optimizer(
+        problem,
+        seed=settings.seed or 0,
+        budget=settings.budget,
+        cost=settings.cost,
+        strategy=settings.strategy or "",
+        strategy_options=settings.strategy_options,
+    )
+    launch = entries.Launch.of(settings, at=time.time())
+    check_simulators(problem, launch.backend)
+    if before:
+        check_unchanged(before.header, describe(optimizer))
+        if warm_start is not None and not before.earlier:
+            logger.warning("the warm start is ignored, as the run has already begun without one")
+        journal.reopen(before)
+        journal.append(launch)
+        return optimizer
+    earlier = []
+    if warm_start is not None:
+        earlier = load_earlier(warm_start, problem, cost_unit=optimizer.cost_unit)
+    journal.create(describe(optimizer), [launch, *map(entries.Earlier.of, earlier)])
+    return optimizer
+
+
+def _drive(optimizer: Optimizer, journal: Journal, progress: bool) -> None:
+    problem, ledger = optimizer.problem, journal.ledger
+    limits = Limits(optimizer, ledger, time.monotonic)
+    launch = limits.launch
+    with Interrupts(abrupt=launch.backend == "inline") as interrupts:
+        recorder = Recorder(optimizer, journal, time.monotonic)
+        backend = open_backend(
+            launch.backend,
+            problem,
+            workers=launch.workers,
+            work_dir=journal.run_dir and journal.run_dir / WORK,
+            address=launch.address,
+        )
+        with closing(backend), Progress(ledger, shown=progress) as display:
+            interrupts.listen()
+            ending = Driver(
+                optimizer,
+                backend,
+                recorder,
+                limits,
+                interrupts=interrupts,
+                show=display.update,
+            ).run()
+            recorder.conclude(ending)
+    if ending.reason == "target_failed":
+        logger.error("%s", printable(ending.message, lines=True))

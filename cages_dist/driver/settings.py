@@ -1,0 +1,69 @@
+"""The options of a run, their defaults, and which of them may change when it is resumed."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from cages_dist.errors import InputError, finite_number, positive_number, whole_number
+from cages_dist.journal import Ledger
+from cages_dist.records import CostUnit
+from cages_dist.units import seconds
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """As `optimize` takes them. None stands for the default, or for what the run had before."""
+
+    budget: float | None = None
+    goal: float | None = None
+    time_limit: float | str | None = None
+    max_evaluations: int | None = None
+    backend: str | None = None
+    address: str | None = None
+    workers: int | None = None
+    cost: CostUnit | None = None
+    strategy: str | None = None
+    strategy_options: Mapping[str, Any] | None = None
+    seed: int | None = None
+    origin: dict[str, Any] | None = None
+
+    def __post_init__(self) -> None:
+        for name, check in (
+            ("budget", positive_number),
+            ("goal", finite_number),
+            ("time_limit", _duration),
+            ("max_evaluations", whole_number),
+            ("workers", whole_number),
+        ):
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, check(name, value))
+        if not isinstance(self.strategy_options, Mapping | None):
+            raise InputError(f"strategy_options: expected a mapping, got {self.strategy_options!r}")
+
+    def completed(self, before: Ledger | None) -> Self:
+        """With the gaps filled from the run that is resumed, and then from the defaults."""
+        settings = self._or(backend="ray") if self.address else self
+        if before:
+            header = before.header
+            settings = settings._or(
+                cost=header.cost_unit,
+                strategy=header.strategy,
+                strategy_options=header.strategy_options,
+                seed=header.seed,
+            )
+        if before and before.launch:
+            last = before.launch.facts()
+            del last["at"]
+            if settings.backend not in {None, before.launch.backend}:
+                del last["address"], last["workers"]
+            settings = settings._or(**last)
+        if not (settings.budget or settings.time_limit or settings.max_evaluations):
+            raise InputError("expected a budget, a time limit or a largest number of evaluations")
+        return settings._or(backend="local", strategy="cages", seed=0)
+
+    def _or(self, **defaults: Any) -> Self:
+        return replace(self, **{k: v for k, v in defaults.items() if getattr(self, k) is None})
+
+
+def _duration(what: str, value: Any) -> float:
+    return seconds(value) if isinstance(value, str) else positive_number(what, value)
