@@ -24,6 +24,7 @@ class History:
         self.evaluations: list[Evaluation] = []
         self.running: dict[int, Query] = {}
         self._running_x: dict[int, Array] = {}
+        self._asked: set[bytes] = set()
         self._columns: dict[str, NDArray[Any]] = {
             "x": np.empty((1, self.space.dimensions)),
             "source": np.empty(1, dtype=np.intp),
@@ -38,7 +39,8 @@ class History:
 
     def begin(self, query: Query) -> None:
         self.running[query.id] = query
-        self._running_x[query.id] = self.space.encode(query.parameters)
+        x = self._running_x[query.id] = self.space.encode(query.parameters)
+        self._asked.add(_key(x, self.source_index[query.source]))
 
     def finish(self, evaluation: Evaluation) -> None:
         source = self.source_index[evaluation.source]
@@ -56,6 +58,7 @@ class History:
                 column = self._columns[name] = np.concatenate([column, np.empty_like(column)])
             column[len(self)] = row[name]
         self.evaluations.append(evaluation)
+        self._asked.add(_key(self.x[-1], source))
         self.running.pop(evaluation.id, None)
         self._running_x.pop(evaluation.id, None)
 
@@ -94,6 +97,11 @@ class History:
         """Where a running query lies in the unit cube, shape (d,)."""
         return self._running_x[query.id]
 
+    def asked(self, x: Array, source: int) -> bool:
+        """Whether `source` has been evaluated at `x` (d,), or is being evaluated there."""
+        as_evaluated = self.space.encode(self.space.decode(x))
+        return _key(x, source) in self._asked or _key(as_evaluated, source) in self._asked
+
     def best_row(self) -> int | None:
         """The row of the target's lowest loss, the earliest among equals."""
         rows = np.flatnonzero(self.ok & (self.source == TARGET))
@@ -108,3 +116,8 @@ class History:
             if len(rows):
                 return self.x[rows[self.loss[rows].argmin()]].copy()  # type: ignore[no-any-return]
         return self.space.encode(self.problem.first_point)
+
+
+def _key(x: Array, source: int) -> bytes:
+    # Rounded, because the trip to the user's units and back disturbs the last digits.
+    return (np.append(x, source) * 1e12).round().astype(np.int64).tobytes()

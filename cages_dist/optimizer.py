@@ -122,7 +122,7 @@ class Optimizer:
         if not sources or self.remaining <= 0:
             return None
         rng = np.random.default_rng([self.seed, self._next_id])
-        turn = Turn(sources, usable, min(self.remaining, allowance), workers, rng)
+        turn = Turn(sources, usable, min(self.remaining, allowance), workers, rng, self._next_id)
         with isolated(int(rng.integers(2**63))):
             proposal = self.strategy.propose(turn)
         return None if proposal is None else self.issue(proposal)
@@ -171,7 +171,7 @@ class Optimizer:
 
     def state(self) -> dict[str, Any]:
         """The strategy's state, as JSON data. It changes only in `propose`."""
-        return self.strategy.state.model_dump()
+        return self.strategy.state.model_dump(mode="json")
 
     def restore(
         self, evaluations: Sequence[Evaluation], running: Sequence[Query], state: Mapping[str, Any]

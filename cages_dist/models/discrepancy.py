@@ -16,6 +16,10 @@ from cages_dist.models.kernels import (
 
 LENGTH = 2.0
 ARD = 0.5
+ANCHOR = 0.25
+LWIDTH = 0.7
+RHO = 0.6
+ELEN = 1.0
 ERROR = 0.1
 ERROR_WIDTH = 1.5
 LATENT = 0.05
@@ -33,20 +37,35 @@ class DiscrepancyKernel(SourceKernel):
         super().__init__(dimensions, sources)
         self.spread = spread
         cheap = sources - 1
-        add_hyperparameter(self, "log_lengthscale", filled(1, math.log(LENGTH * extent)), 1.0)
+        add_hyperparameter(
+            self,
+            "log_lengthscale",
+            filled(1, math.log(max(LENGTH * extent, ANCHOR * math.sqrt(dimensions)))),
+            LWIDTH,
+        )
         add_hyperparameter(self, "log_stretch", filled(dimensions, 0.0), ARD)
         # Slopes rather than amplitudes: the data pin a slope down whatever the lengthscale.
-        slope = spread / extent
+        slope = self.slope = spread / extent
         add_hyperparameter(self, "log_slope", filled(1, math.log(slope)), 2.0)
-        add_hyperparameter(self, "log_scale", filled(cheap, 0.0), 0.3)
+        add_hyperparameter(self, "scale", filled(cheap, 1.0), RHO)
         add_hyperparameter(
             self, "log_error_slope", filled(cheap, math.log(ERROR * slope)), ERROR_WIDTH
         )
-        add_hyperparameter(self, "log_error_lengthscale", filled(cheap, math.log(extent)), 1.5)
+        add_hyperparameter(
+            self,
+            "log_error_lengthscale",
+            filled(cheap, math.log(ELEN * 0.1 * math.sqrt(dimensions))),
+            1.2,
+        )
         add_latent_positions(self, 2, distance=LATENT)
 
+    def doubt(self) -> None:
+        """Start a fit from cheap sources that have little in common with the target."""
+        self.scale.fill_(0.5)
+        self.log_error_slope.fill_(math.log(self.slope))
+
     def covariance(self) -> Covariance:
-        scale = (_with_target(self.log_scale) + self.log_slope + self.log_lengthscale).exp()
+        scale = (1 + _with_target(self.scale - 1)) * (self.log_slope + self.log_lengthscale).exp()
         shared = Term(
             scale[..., :, None] * scale[..., None, :] * latent_correlation(self),
             self.for_every_source((self.log_lengthscale + self.log_stretch).exp()),

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from cages_dist.history import History
+from cages_dist.history import TARGET, History, Indices
 from cages_dist.models.covariance import Covariance, Term, join
 from cages_dist.models.posterior import Posterior
 from cages_dist.space import Array
@@ -21,19 +21,40 @@ class FailureModel:
 
     def __init__(self, posterior: Posterior) -> None:
         self._posterior = posterior
+        self._weights = torch.linalg.solve_triangular(
+            posterior.factor.mT, posterior.innovations[:, None], upper=True
+        )[:, 0]
 
     def risk(self, inputs: Tensor) -> Tensor:
-        """Roughly the probability (m,) of failure at inputs (m, d + 1); differentiable."""
-        return self._posterior.innovations @ self._posterior.whiten(inputs)
+        """Roughly the probability (m,) of failure at inputs (m, d + 1)."""
+        return self._posterior.prior(inputs, self._posterior.inputs) @ self._weights
+
+    def target_risk(self, x: Array) -> tuple[float, Array]:
+        """The target's risk at one point (d,), and its gradient (d,)."""
+        point, posterior = torch.tensor(x), self._posterior
+        slope = self._weights @ posterior.prior.with_gradient(point, posterior.inputs)
+        return float(self.risk(join(point[None], TARGET))), slope.numpy()
 
 
-def failure_model(history: History, centre: Array) -> FailureModel | None:
-    """None where nothing fails near `centre` (d,), or where chance explains it as well."""
-    if history.ok.all():
+def success_rates(history: History) -> Array:
+    """The share (M,) of each source's recent evaluations that worked, counting from two that did."""
+    source, ok = history.source[-WINDOW:], history.ok[-WINDOW:]
+    sources = len(history.source_index)
+    return (2 + np.bincount(source, ok, sources)) / (2 + np.bincount(source, None, sources))
+
+
+def failure_model(history: History, centre: Array, unusable: Indices) -> FailureModel | None:
+    """None where nothing fails near `centre` (d,), or where chance explains it as well.
+
+    The rows `unusable` count as failures too.
+    """
+    bad = ~history.ok
+    bad[unusable] = True
+    if not bad.any():
         return None
     distance = np.linalg.norm(history.x - centre, axis=1)
     rows = distance.argsort(kind="stable")[:WINDOW]
-    failed = torch.tensor(~history.ok[rows], dtype=torch.float64)
+    failed = torch.tensor(bad[rows], dtype=torch.float64)
     if failed.sum() < 2 or failed.all():
         return None
     inputs = join(torch.tensor(history.x[rows]), torch.tensor(history.source[rows]))

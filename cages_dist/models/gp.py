@@ -109,7 +109,7 @@ class SourceGP(Model, Module):
         """
         priors = [*self.hyperpriors.values(), *self.kernel.hyperpriors.values()]
         centre = torch.cat([centre for centre, _ in priors])
-        width = torch.cat([torch.full_like(centre, width) for centre, width in priors])
+        width = torch.cat([width * torch.ones_like(centre) for centre, width in priors])
         start = torch.cat(list(self.parameters()))
         likelihood = Likelihood(self._at, self.inputs, self.values)
         try:

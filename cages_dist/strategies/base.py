@@ -25,7 +25,7 @@ class Turn:
 
     `sources` are those that may be asked now, and `usable` those that have not been dropped.
     `remaining` is the budget less what is spent or in flight. `rng` depends only on the seed and
-    the query's id, so a resumed run draws what the uninterrupted one would have.
+    the query's `id`, so a resumed run draws what the uninterrupted one would have.
     """
 
     sources: tuple[int, ...]
@@ -33,6 +33,7 @@ class Turn:
     remaining: float
     workers: int
     rng: np.random.Generator
+    id: int
 
 
 @dataclass(frozen=True)

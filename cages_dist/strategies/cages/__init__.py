@@ -1,23 +1,158 @@
 """The default strategy: local searches led by gradient entropy per cost, on one shared budget."""
 
-import numpy as np
+import math
+from collections import Counter
 
+import numpy as np
+import torch
+
+from cages_dist.history import TARGET
+from cages_dist.records import Insight
+from cages_dist.space import Array
 from cages_dist.strategies.base import Proposal, Strategy, Turn
+from cages_dist.strategies.cages.fitting import updated_fit
+from cages_dist.strategies.cages.local import LocalModel
 from cages_dist.strategies.cages.search import LocalSearch
 from cages_dist.strategies.cages.state import Search, State
+from cages_dist.strategies.cages.window import Window
 
+# The first radius, per coordinate of the unit cube.
 RADIUS = 0.06
+# A search beside others starts only if the budget holds this many target evaluations for each.
+SHARE = 20
 
 
 class Cages(Strategy):
-    State = State
-    state: State
+    """Runs as many searches as the workers need, and replaces those that end."""
 
+    State = State
+    state: State  # type: ignore[valid-type]
+
+    @torch.inference_mode()
     def propose(self, turn: Turn) -> Proposal | None:
-        searches = self.state.searches
-        if not searches:
-            start = self.history.start().tolist()
-            searches["0"] = Search(
-                start=start, centre=start, radius=max(0.1, RADIUS * np.sqrt(len(start)))
+        self._settle_noise()
+        active = self._active()
+        if (not active or self._has_room_for_more(len(active), turn)) and self._begin(turn):
+            active = self._active()
+        for index in self._in_order_of_need(active, turn):
+            proposal = LocalSearch(self.history, self.costs, self.state, index, turn).propose()
+            if proposal:
+                return proposal
+        return self.propose(turn) if self._active() != active else None
+
+    @torch.inference_mode()
+    def recommend(self) -> tuple[int, float] | None:
+        if not self.state.noisy:
+            return None
+        candidates = []
+        for key, search in self.state.searches.items():
+            unseen = (self.history.search[search.seen :] == int(key)).any()
+            model = (
+                self._model(int(key), np.array(search.centre))
+                if unseen or not search.best
+                else None
             )
-        return LocalSearch(self.history, self.costs, 0, searches["0"], turn).propose()
+            candidates.append(model.most_promising() if model else search.best)
+        return min(filter(None, candidates), key=lambda best: best[1], default=None)
+
+    @torch.inference_mode()
+    def insight(self) -> Insight | None:
+        history, estimate = self.history, self.recommend()
+        row = estimate[0] if estimate else history.best_row()
+        index = 0 if row is None else max(int(history.search[row]), 0)
+        if row is None or not (model := self._model(index, history.x[row], refit=True)):
+            return None
+        belief = model.posterior.gradient(torch.tensor(history.x[row]))
+        names = list(history.source_index)
+        correlation = model.correlation[TARGET] * np.sign(model.units)
+        return Insight(
+            correlation=dict(zip(names, correlation.tolist(), strict=True)),
+            latent=dict(zip(names, _latent_map(model.correlation).tolist(), strict=True)),
+            gradient=(history.problem.sign * belief.mean).tolist(),
+            gradient_sd=belief.factor.norm(dim=1).tolist(),
+            converged=self.state.searches[str(index)].ended in {"converged", "stalled"},
+            searches=len(self.state.searches),
+        )
+
+    def _model(self, index: int, centre: Array, *, refit: bool = False) -> LocalModel | None:
+        search = self.state.searches.get(str(index))
+        if not search or not len(window := Window(self.history, index, centre, search.radius)):
+            return None
+        if refit or not search.fit:
+            return LocalModel(window, updated_fit(window, search.fit, noisy=self.state.noisy))
+        return LocalModel(window, search.fit)
+
+    def _active(self) -> list[int]:
+        return [int(key) for key, search in self.state.searches.items() if not search.ended]
+
+    def _target_evaluations_left(self, turn: Turn) -> float:
+        centre = np.array(self.state.searches["0"].centre)
+        return turn.remaining / self.costs.at(centre, TARGET)
+
+    def _has_room_for_more(self, searches: int, turn: Turn) -> bool:
+        # One gradient takes about d queries, and its curvature can use a few times that.
+        busy = turn.workers > searches * (3 * self.history.space.dimensions + 4)
+        return busy and self._target_evaluations_left(turn) >= SHARE * (searches + 1)
+
+    def _in_order_of_need(self, active: list[int], turn: Turn) -> list[int]:
+        """The least busy first; but the end of the budget goes to the one that is ahead."""
+        history = self.history
+        if len(active) > 1 and self._target_evaluations_left(turn) < len(active) + 2:
+            judged = history.ok & (history.source == TARGET)
+            lowest = [
+                history.loss[judged & (history.search == i)].min(initial=np.inf) for i in active
+            ]
+            return [active[int(np.argmin(lowest))]]
+        load = Counter(query.search for query in history.running.values())
+        return sorted(active, key=load.__getitem__)
+
+    def _begin(self, turn: Turn) -> bool:
+        """Add a search, unless the space or the budget has no place for one."""
+        searches = self.state.searches
+        start = self._fresh_start(turn) if searches else self.history.start()
+        if start is not None:
+            radius = max(0.1, RADIUS * math.sqrt(len(start)))
+            point = start.tolist()
+            searches[str(len(searches))] = Search(start=point, centre=point, radius=radius)
+        return start is not None
+
+    def _fresh_start(self, turn: Turn) -> Array | None:
+        """Far from the other searches; or where the target is known to work, if they all failed."""
+        history, searches = self.history, self.state.searches.values()
+        visited = np.array([point for each in searches for point in (each.start, each.centre)])
+        candidates = history.space.snap(turn.rng.uniform(0.1, 0.9, (10, visited.shape[1])))
+        if history.space.integer.all():
+            candidates = history.space.snap(turn.rng.uniform(size=(200, visited.shape[1])))
+        candidates = candidates[[not history.asked(x, TARGET) for x in candidates]]
+        best = history.best_row()
+        if best is not None and all(each.ended == "failing" for each in searches):
+            candidates = history.x[[best]]
+        gaps = np.linalg.norm(candidates[:, None] - visited, axis=2).min(axis=1)
+        return candidates[gaps.argmax()] if gaps.max(initial=0) > 0 else None
+
+    def _settle_noise(self) -> None:
+        """The target is noisy if it says so, or if a repeated evaluation came out different."""
+        history = self.history
+        if self.state.noisy is not None:
+            return
+        rows = np.flatnonzero(history.ok & (history.source == TARGET))
+        if len(rows) and not np.isnan(history.noise[rows]).all():
+            self.state.noisy = bool(
+                callable(history.problem.target.noise) or history.noise[rows].any()
+            )
+        for row in rows[-20:]:
+            if history.evaluations[row].role == "repeat":
+                others = rows[rows != row]
+                twin = others[np.abs(history.x[others] - history.x[row]).sum(axis=1).argmin()]
+                typical = np.median(np.abs(history.loss[others] - history.loss[twin]))
+                self.state.noisy = bool(
+                    abs(history.loss[row] - history.loss[twin]) > 1e-5 * typical
+                )
+
+
+def _latent_map(correlation: Array) -> Array:
+    """Positions z (M, 2), the target at the origin, with exp(−‖z − z'‖²) ≈ |correlation|."""
+    squared = -np.log(np.abs(correlation).clip(1e-4, 1))
+    sizes, axes = np.linalg.eigh((squared[TARGET] + squared[TARGET, :, None] - squared) / 2)
+    positions = np.pad(axes * np.sqrt(sizes.clip(0)), ((0, 0), (1, 0)))[:, :-3:-1]
+    return positions * np.where(positions.sum(axis=0) < 0, -1, 1)

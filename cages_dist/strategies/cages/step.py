@@ -1,75 +1,90 @@
-"""Where to step: the lowest upper confidence bound on the loss within the trust region."""
+"""Where to step: the lowest upper confidence bound on the loss, within the trust region."""
+
+from collections.abc import Callable
 
 import numpy as np
 import torch
 from scipy.optimize import minimize
 
 from cages_dist.history import TARGET
-from cages_dist.models.covariance import join
 from cages_dist.models.failure import FailureModel
+from cages_dist.models.posterior import solve_lower
 from cages_dist.space import Array
 from cages_dist.strategies.cages.local import LocalModel
 
-KAPPA = 1.0
-ITERATIONS = 40
+EVALUATIONS = 40
 TOLERATED_RISK = 0.3
+
+ValueAndSlope = Callable[[Array], tuple[float, Array]]
 
 
 def best_step(
-    model: LocalModel, centre: Array, widths: Array, failures: FailureModel | None
+    model: LocalModel, failures: FailureModel | None, centre: Array, widths: Array, caution: float
 ) -> Array:
-    """The point (d,) to try next, within the ellipsoid of half-`widths` (d,) about `centre` (d,)."""
-    posterior = model.posterior
-    term = posterior.prior.terms[0]
-    # The target has the shared term only. NumPy is several times quicker on arrays this small.
-    scale = widths / term.lengthscale[TARGET].numpy()
-    data = (model.window.x - centre) / term.lengthscale[TARGET].numpy()
-    coupling = term.coupling[TARGET].numpy()
-    at_centre = coupling[model.window.source] * np.exp(-(data**2).sum(1) / 2)
-    whitener = torch.linalg.solve_triangular(
-        posterior.factor, torch.eye(len(data), dtype=torch.float64), upper=False
-    ).numpy()
-    alpha = posterior.innovations.numpy() @ whitener
+    """The point (d,) in the ellipsoid of half-`widths` (d,) about `centre` (d,) that minimises
+    mean + `caution` · sd of the change in loss, and keeps away from where the target fails.
+    """
+    space = model.window.history.space
+    bound = change_bound(model, centre, caution)
+    limits = np.stack([-centre / widths, (1 - centre) / widths], axis=1)
+    descent = -bound(np.zeros_like(centre))[1] * widths
+    descent[np.where(descent < 0, centre <= 0, centre >= 1)] = 0
+    size = float(np.linalg.norm(descent))
+    if not size > 0:
+        return centre
 
-    def bound(u: Array) -> tuple[float, Array]:
-        move = u * scale
+    def objective(position: Array) -> tuple[float, Array]:
+        """In units of the widths, and of the fall that the slope promises across them."""
+        value, slope = bound(position * widths)
+        outside = max(position @ position - 1, 0)
+        value, slope = value / size + outside**2, slope * widths / size + 4 * outside * position
+        if failures:
+            risk, risk_slope = failures.target_risk(centre + position * widths)
+            excess = max(risk - TOLERATED_RISK, 0)
+            value, slope = value + 5 * excess**2, slope + 10 * excess * risk_slope * widths
+        return value, slope
+
+    def solve(start: Array) -> Array:
+        options = {"maxfun": EVALUATIONS, "ftol": 1e-6}
+        start = start.clip(*limits.T)
+        found = minimize(objective, start, jac=True, bounds=limits, options=options)
+        return space.snap(centre + found.x * widths)
+
+    point = solve(0.3 * descent / size)
+    if space.integer.any() and not space.integer.all():
+        # The continuous parameters make up for the rounding of the others.
+        position = (point - centre) / widths
+        limits[space.integer] = position[space.integer, None]
+        point = solve(position)
+    return point
+
+
+def change_bound(model: LocalModel, centre: Array, caution: float) -> ValueAndSlope:
+    """mean + `caution` · sd of f(centre + move) − f(centre), and its gradient, for a move (d,).
+
+    It is called dozens of times for a step, so it is in closed form and in NumPy, which is several
+    times quicker than autograd on arrays this small. Only the kernel's first term has the target.
+    """
+    posterior, term = model.posterior, model.prior.terms[0]
+    lengthscale, coupling = term.lengthscale[TARGET].numpy(), term.coupling[TARGET].numpy()
+    data = (model.window.x - centre) / lengthscale
+    half_distance = ((data**2).sum(1) / 2).clip(max=300)
+    at_centre = coupling[model.window.source] * np.exp(-half_distance)
+    whitener = solve_lower(posterior.factor, torch.eye(len(data), dtype=torch.float64)).numpy()
+    alpha = posterior.innovations.numpy() @ whitener
+    # Rounds off the deviation's kink at the centre.
+    floor = 1e-16 * coupling[TARGET]
+
+    def bound(move: Array) -> tuple[float, Array]:
+        move = move / lengthscale
         half_square = move @ move / 2
-        difference = at_centre * np.expm1(data @ move - half_square)
+        difference = at_centre * np.expm1(np.minimum(data @ move - half_square, half_distance))
         known = whitener @ difference
         variance = -2 * coupling[TARGET] * np.expm1(-half_square) - known @ known
         sd = np.sqrt(max(variance, 0) + floor)
-        weight = (alpha - KAPPA * (known @ whitener) / sd) * (at_centre + difference)
-        slope = weight @ data - weight.sum() * move
-        slope += KAPPA * coupling[TARGET] * np.exp(-half_square) * move / sd
-        return float(alpha @ difference + KAPPA * sd), slope * scale
+        weight = (alpha - caution * (known @ whitener) / sd) * (at_centre + difference)
+        stiffness = caution * coupling[TARGET] * np.exp(-half_square) / sd - weight.sum()
+        slope = weight @ data + stiffness * move
+        return float(alpha @ difference + caution * sd), slope / lengthscale
 
-    gradient = (alpha * at_centre) @ data * scale
-    gradient[((centre <= 0) & (gradient > 0)) | ((centre >= 1) & (gradient < 0))] = 0
-    size = float(np.linalg.norm(gradient))
-    if not size > 0:
-        return centre
-    floor = (1e-4 * size) ** 2
-
-    def objective(u: Array) -> tuple[float, Array]:
-        value, slope = bound(u)
-        excess = max(u @ u - 1, 0)
-        value, slope = value / size + excess**2, slope / size + 4 * excess * u
-        if failures:
-            x = torch.tensor(centre + u * widths, requires_grad=True)
-            risk = failures.risk(join(x[None], TARGET))[0]
-            penalty = 5 * (risk - TOLERATED_RISK).relu().square()
-            value += penalty.item()
-            slope += torch.autograd.grad(penalty, x)[0].numpy() * widths
-        return value, slope
-
-    limits = np.stack([-centre / widths, (1 - centre) / widths], axis=1)
-    found = minimize(
-        objective,
-        np.clip(-0.3 * gradient / size, *limits.T),
-        jac=True,
-        method="L-BFGS-B",
-        bounds=limits,
-        options={"maxfun": ITERATIONS, "ftol": 1e-6},
-    )
-    step: Array = centre + found.x * widths
-    return step
+    return bound

@@ -1,0 +1,80 @@
+"""The evaluations that one search's model sees. Far ones mislead it, and would slow it down."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from cages_dist.history import History, Indices
+from cages_dist.models.covariance import join
+from cages_dist.space import Array
+
+POINTS_PER_DIMENSION = 10
+FEWEST, MOST = 40, 300
+# In radii: how far a search's own points count, and those of other searches.
+OWN_REACH, SHARED_REACH = 30.0, 2.0
+# A loss this many typical deviations above its neighbours' is a penalty, not part of a slope.
+CLIFF = 1000.0
+# Beyond this size, squares overflow.
+HUGE = 1e100
+
+
+class Window:
+    """The successful evaluations near `centre` (d,), nearest first.
+
+    `deviation` (n,) is each loss less `level` (M,), the nearest loss of the same source. `cliffs`
+    are rows that were left out because their loss is beyond all proportion.
+    """
+
+    def __init__(self, history: History, search: int, centre: Array, radius: float) -> None:
+        self.history = history
+        self.search = search
+        self.radius = radius
+        self.sources = len(history.source_index)
+        # A neighbouring integer counts as near, however small the radius.
+        nearness = radius / np.maximum(radius, history.space.resolution(centre))
+        own = np.flatnonzero(history.ok)
+        distance = np.linalg.norm((history.x[own] - centre) * nearness, axis=1)
+        order = np.flatnonzero((history.search[own] == search) | (distance < SHARED_REACH * radius))
+        order = order[distance[order].argsort(kind="stable")]
+        order = order[self._chosen(history.source[own[order]], distance[order])]
+        cliff = self._is_cliff(own[order])
+        self.cliffs: Indices = own[order[cliff]]
+        self.rows: Indices = own[order[~cliff]]
+        self.distance: Array = distance[order[~cliff]]
+        self.source, self.x = history.source[self.rows], history.x[self.rows]
+        self.inputs = join(torch.tensor(self.x), torch.tensor(self.source))
+        present, nearest = np.unique(self.source, return_index=True)
+        self.level = np.zeros(self.sources)
+        self.level[present] = history.loss[self.rows[nearest]]
+        self.deviation = history.loss[self.rows] - self.level[self.source]
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def values(self, units: Sequence[float]) -> Tensor:
+        """The deviations (n,), in the target's units."""
+        return torch.tensor(self.deviation / np.take(units, self.source))
+
+    def known_noise(self, units: Sequence[float]) -> Tensor:
+        """The declared variances (n,), in the target's units; NaN where there is none."""
+        return torch.tensor(self.history.noise[self.rows] / np.take(units, self.source) ** 2)
+
+    def _chosen(self, source: Indices, distance: Array) -> Indices:
+        size = int(np.clip(POINTS_PER_DIMENSION * self.history.space.dimensions, FEWEST, MOST))
+        chosen = (np.arange(len(source)) < size) & (distance < OWN_REACH * self.radius)
+        # A source that is seldom asked keeps some points, or what is known of it would be lost.
+        for index in range(self.sources):
+            chosen[np.flatnonzero(source == index)[: 4 + size // 20]] = True
+        return np.flatnonzero(chosen)
+
+    def _is_cliff(self, rows: Indices) -> Indices:
+        loss, source = self.history.loss[rows], self.history.source[rows]
+        cliff = np.abs(loss) > HUGE
+        for index in range(self.sources):
+            mine = np.flatnonzero((source == index) & ~cliff)
+            above = np.unique(loss[mine])
+            if len(above) > 3:
+                cliff[mine] = loss[mine] - above[0] > CLIFF * (above[len(above) // 2] - above[0])
+        return cliff  # type: ignore[return-value]
