@@ -1,1 +1,42 @@
 """Where evaluations run: the caller's process, local processes, or Ray actors."""
+
+from pathlib import Path
+
+from cages_dist.backends.base import Backend
+from cages_dist.backends.checks import BACKENDS, check_simulators
+from cages_dist.errors import InputError, whole_number
+from cages_dist.problem import Problem
+
+__all__ = ["BACKENDS", "Backend", "check_simulators", "open_backend"]
+
+
+def open_backend(
+    name: str,
+    problem: Problem,
+    *,
+    workers: int | None = None,
+    work_dir: Path | None = None,
+    address: str | None = None,
+) -> Backend:
+    """Check the request, then start workers. The caller must close the backend.
+
+    Without `workers`, there is one per core, or as many as a cluster has and gains room for.
+    Commands get their folders under `work_dir`; without one, their files are not kept.
+    """
+    check_simulators(problem, name)
+    if workers is not None:
+        workers = whole_number("workers", workers)
+    if address is not None and name != "ray":
+        raise InputError(f"an address names a Ray cluster: expected backend 'ray', got {name!r}")
+    work_dir = None if work_dir is None else Path(work_dir).absolute()
+    if name == "inline":
+        from cages_dist.backends.inline import InlineBackend
+
+        return InlineBackend(problem, work_dir)
+    if name == "local":
+        from cages_dist.backends.local import open_local
+
+        return open_local(problem, workers, work_dir)
+    from cages_dist.backends.ray.site import open_ray
+
+    return open_ray(problem, workers, work_dir, address)

@@ -1,8 +1,9 @@
 """What the driver needs from a backend."""
 
+import time
 from typing import Protocol
 
-from cages_workers.messages import Measurement, Task
+from cages_workers.messages import Measurement, Status, Task
 
 
 class Backend(Protocol):
@@ -22,8 +23,31 @@ class Backend(Protocol):
         """Return once a task has ended, there is new room, or `timeout` seconds have passed.
 
         Each task gives exactly one measurement, whatever befalls it; nothing is retried here.
+        Only "lost" is safe to retry, and an attached actor never gives it.
         Raises `CagesError` if the run cannot go on, as when a source can never be placed.
         """
 
     def close(self) -> None:
         """Close the simulators, and end every process that the backend or they started."""
+
+
+def timed_out(
+    task: Task, limit: float, started_at: float, cpu_seconds: float | None
+) -> Measurement:
+    return cut_short(task, "timeout", f"no result within {limit:g} s", started_at, cpu_seconds)
+
+
+def cut_short(
+    task: Task, status: Status, error: str, started_at: float, cpu_seconds: float | None = None
+) -> Measurement:
+    """The measurement of a task that has just ended without an answer from its worker."""
+    finished_at = time.time()
+    return Measurement(
+        id=task.id,
+        status=status,
+        error=error,
+        cpu_seconds=cpu_seconds,
+        wall_seconds=max(finished_at - started_at, 0.0),
+        started_at=started_at,
+        finished_at=finished_at,
+    )

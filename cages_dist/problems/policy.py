@@ -1,6 +1,7 @@
 """Builds the problem of finding a policy's weights for a Gymnasium environment."""
 
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import closing
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
@@ -59,7 +60,7 @@ def policy_search(
     fidelities = list(fidelities)
     if not fidelities or not all(isinstance(each, Fidelity) for each in fidelities):
         raise InputError(f"fidelities: expected a list of Fidelity, got {fidelities!r}")
-    with _sample(environment) as env:
+    with closing(_sample(environment)) as env:
         # A specification carries its entry point, so workers need no registration of their own.
         recipe = _registered_spec(env) if isinstance(environment, str) else environment
         fidelities = [_completed(each, env) for each in fidelities]
@@ -155,5 +156,5 @@ def _statistics(
     recipe: rollouts.Environment, target: Fidelity
 ) -> tuple[rollouts.Array, rollouts.Array]:
     assert target.horizon
-    with rollouts.make(recipe, target.horizon, target.attributes) as env:
+    with closing(rollouts.make(recipe, target.horizon, target.attributes)) as env:
         return rollouts.observation_statistics(env)

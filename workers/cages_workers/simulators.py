@@ -50,10 +50,11 @@ class Simulator:
         return self._loop.run_until_complete(returned)
 
 
-def is_ray(thing: Any, kind: str) -> bool:
-    """Whether `thing` is an instance of Ray's class named `kind`, without importing Ray."""
+def is_ray(thing: Any, *kinds: str) -> bool:
+    """Whether `thing` is an instance of a class of Ray's, by name, without importing Ray."""
     return any(
-        base.__name__ == kind and base.__module__.startswith("ray.") for base in type(thing).__mro__
+        base.__name__ in kinds and base.__module__.startswith("ray.")
+        for base in type(thing).__mro__
     )
 
 

@@ -1,0 +1,90 @@
+"""Finds mistakes in simulators before any worker starts."""
+
+import difflib
+import inspect
+import re
+from collections.abc import Callable
+from typing import Any
+
+from cages_dist.errors import InputError, unknown
+from cages_dist.problem import Problem, Source
+from cages_dist.simulators import Actor, Command
+from cages_workers.placeholders import fill, placeholder_pattern
+from cages_workers.program import Program
+from cages_workers.simulators import is_ray, without_ray
+
+BACKENDS = ("local", "ray", "inline")
+
+_LOOKS_LIKE_PLACEHOLDER = re.compile(r"(?<![${])\{([^\W\d]\w*)(?:\[\d+\])?(?::[^{}\s]+)?\}")
+
+
+def check_simulators(problem: Problem, backend: str) -> None:
+    if backend not in BACKENDS:
+        raise unknown("backend", backend, BACKENDS)
+    for source in problem.sources:
+        try:
+            _check(source, problem, backend)
+        except InputError as error:
+            raise InputError(f"source {source.name!r}: {error}") from None
+
+
+def attached(source: Source) -> Actor | None:
+    """The running actor that evaluates a source, if one does."""
+    if is_ray(source.simulator, "ActorHandle", "ClientActorHandle"):
+        return Actor(source.simulator)
+    return source.simulator if isinstance(source.simulator, Actor) else None
+
+
+def _check(source: Source, problem: Problem, backend: str) -> None:
+    simulator = without_ray(source.simulator)
+    if attached(source):
+        if backend != "ray":
+            raise InputError(f"it is a running Ray actor: expected backend 'ray', got {backend!r}")
+    elif isinstance(simulator, Command):
+        if source.args or source.kwargs:
+            raise InputError("a command takes no args or kwargs; put them in its argument list")
+        _check_placeholders(simulator.program, problem)
+    elif isinstance(simulator, type):
+        if not {"evaluate", "__call__"} & set(dir(simulator)):
+            raise InputError(f"expected {simulator.__name__} to have a method evaluate(parameters)")
+        _check_call(simulator, "its args and kwargs", *source.args, **source.kwargs)
+    elif callable(function := getattr(simulator, "evaluate", simulator)):
+        _check_call(function, "one mapping of parameters", {}, *source.args, **source.kwargs)
+    else:
+        raise InputError(
+            "expected a function, a class with evaluate(parameters), a Command or an Actor, "
+            f"got {simulator!r}"
+        )
+
+
+def _check_call(function: Callable[..., Any], given: str, /, *args: Any, **kwargs: Any) -> None:
+    try:
+        signature = inspect.signature(function, follow_wrapped=False)
+    except (TypeError, ValueError):
+        return  # Compiled code need not tell.
+    try:
+        signature.bind(*args, **kwargs)
+    except TypeError as error:
+        name = getattr(function, "__name__", "the simulator")
+        raise InputError(f"cannot call {name}{signature} with {given}: {error}") from None
+
+
+def _check_placeholders(program: Program, problem: Problem) -> None:
+    """Unknown braces may be the program's own syntax, so they are a slip only on some evidence."""
+    texts = [*program.arguments, *program.templates.values(), *program.env.values()]
+    pattern, used = placeholder_pattern(problem.parameters), set()
+    for match in pattern.finditer("\n".join(texts)):
+        used.add(match["name"])
+        try:
+            fill(match[0], problem.first_point)
+        except (IndexError, TypeError, ValueError) as error:
+            raise InputError(
+                f"placeholder {match[0]} does not fit its parameter: {error}"
+            ) from None
+    unused = [name.lower() for name in problem.parameters if name not in used]
+    for text in texts:
+        for match in _LOOKS_LIKE_PLACEHOLDER.finditer(text):
+            name = match[1]
+            slip = match[0] == text or difflib.get_close_matches(name.lower(), unused)
+            if slip and name not in problem.parameters:
+                raise unknown("placeholder", name, problem.parameters)

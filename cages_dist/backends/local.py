@@ -1,0 +1,114 @@
+"""Workers as processes on this machine.
+
+Each is a fresh interpreter that never imports the caller's script, so the script needs no
+`__main__` guard, and has a session of its own, so Ctrl-C reaches the driver alone.
+"""
+
+import multiprocessing
+import os
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from cages_dist.backends.machine import cores, local_thread_limits
+from cages_dist.backends.pooled import Pool, PooledBackend
+from cages_dist.backends.shipping import pack
+from cages_dist.backends.slot import WorkerLost
+from cages_dist.problem import Problem
+from cages_workers.clock import tree_seconds
+from cages_workers.guard import Guard
+from cages_workers.parcel import Parcel
+from cages_workers.processes import ProcessTree
+from cages_workers.program import describe_exit
+
+_EXIT_SECONDS = 3.0
+
+
+def open_local(problem: Problem, workers: int | None, work_dir: Path | None) -> PooledBackend:
+    workers = workers or cores()
+    return PooledBackend(LocalSite(problem, workers, work_dir), workers)
+
+
+class LocalSite:
+    """A source with `replicas` has workers of its own, so it is set up no more often than that."""
+
+    def __init__(self, problem: Problem, workers: int, work_dir: Path | None) -> None:
+        shared = [source for source in problem.sources if not source.replicas]
+        self.pools = [Pool(shared, workers)] if shared else []
+        self.pools += [Pool([each], each.replicas) for each in problem.sources if each.replicas]
+        self._workers = workers
+        self._parcels = {pool: pack(problem, pool.sources, work_dir) for pool in self.pools}
+        self._guard = Guard(ProcessTree())
+        self._env = {**os.environ, **local_thread_limits(workers), self._guard.tree.mark: "1"}
+
+    def sizes(self) -> dict[Pool, int]:
+        return {pool: min(pool.limit or self._workers, self._workers) for pool in self.pools}
+
+    def connect(self, pool: Pool) -> "ProcessLink":
+        return ProcessLink(self._env)
+
+    def parcel(self, pool: Pool) -> Parcel:
+        return self._parcels[pool]
+
+    def is_crowded_out(self, pool: Pool, waited: float) -> bool:
+        return False
+
+    def close(self) -> None:
+        self._guard.close()
+
+
+class ProcessLink:
+    node = os.uname().nodename
+
+    def __init__(self, env: dict[str, str]) -> None:
+        self._connection, theirs = multiprocessing.Pipe()
+        mark, program = ProcessTree().mark, "from cages_workers.serve import main; main()"
+        with theirs:
+            # -P keeps the user's files from shadowing the standard library while the worker starts.
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-u", "-c", program, str(theirs.fileno()), mark],
+                env={**env, mark: "1"},
+                stdin=subprocess.DEVNULL,
+                pass_fds=[theirs.fileno()],
+                start_new_session=True,
+            )
+        self._tree = ProcessTree(mark, leader=self._process.pid)
+
+    def send(self, method: str, *arguments: Any) -> None:
+        try:
+            self._connection.send((method, arguments))
+        except ConnectionError:
+            raise self._lost() from None
+
+    def receive(self, timeout: float) -> Any:
+        # A dead worker's forks may hold the socket open, so its end alone is not a sure sign.
+        alive = self._process.poll() is None
+        try:
+            if self._connection.poll(timeout):
+                return self._connection.recv()
+        except (EOFError, OSError):
+            alive = False
+        raise TimeoutError if alive else self._lost()
+
+    def cpu_seconds(self) -> float:
+        return tree_seconds(self._process.pid)
+
+    def interrupt(self) -> None:
+        self._process.send_signal(signal.SIGINT)
+
+    def kill(self, *, closed: bool) -> None:
+        if closed:
+            with suppress(ConnectionError):
+                self._connection.send(None)
+        self._tree.kill(grace=_EXIT_SECONDS if closed else 0)
+        self._connection.close()
+        self._process.wait()
+
+    def _lost(self) -> WorkerLost:
+        try:
+            return WorkerLost(f"the worker {describe_exit(self._process.wait(_EXIT_SECONDS))}")
+        except subprocess.TimeoutExpired:
+            return WorkerLost("the worker closed its connection")

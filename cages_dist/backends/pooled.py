@@ -1,0 +1,198 @@
+"""A backend of persistent workers, in pools that it keeps full. Local and Ray both use it."""
+
+import itertools
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from queue import Empty, SimpleQueue
+from typing import Protocol
+
+from cages_dist.backends.base import cut_short
+from cages_dist.backends.slot import Link, Report, Slot, State
+from cages_dist.errors import CagesError
+from cages_dist.problem import Source
+from cages_workers.messages import Measurement, Task
+
+_UPKEEP_SECONDS = 0.5
+_MAX_FAILED_STARTS = 3
+_CROWDED_SECONDS = 15.0
+
+
+@dataclass(eq=False)
+class Pool:
+    """Workers that are alike: each has set up all of `sources`. `limit` caps their number."""
+
+    sources: Sequence[Source]
+    limit: int | None
+    slots: list[Slot] = field(default_factory=list)
+    has_served: bool = False
+    failed_starts: int = 0
+    next_start: float = 0.0
+    placed_at: float = field(default_factory=time.monotonic)
+
+    def having(self, *states: State) -> list[Slot]:
+        return [slot for slot in self.slots if slot.state in states]
+
+
+class Site(Protocol):
+    """The machine or the cluster where workers are started."""
+
+    pools: list[Pool]
+
+    def sizes(self) -> dict[Pool, int]:
+        """How many workers each pool should have now."""
+
+    def connect(self, pool: Pool) -> Link:
+        """Request a worker. This is called on the worker's own thread."""
+
+    def parcel(self, pool: Pool) -> object:
+        """What the pool's workers unpack."""
+
+    def is_crowded_out(self, pool: Pool, waited: float) -> bool:
+        """Whether a pool with no worker only lacks free room. Raises if it cannot hope for any."""
+
+    def close(self) -> None: ...
+
+
+class PooledBackend:
+    """At most `limit` tasks run at once, over all pools."""
+
+    def __init__(self, site: Site, limit: int | None) -> None:
+        self._site, self._pools, self._limit = site, site.pools, limit or math.inf
+        self._pool_of = {source.name: pool for pool in self._pools for source in pool.sources}
+        self._reports: SimpleQueue[Report] = SimpleQueue()
+        self._running: dict[Slot, tuple[Task, float]] = {}
+        self._leaving: set[Slot] = set()
+        self._next_upkeep = self._next_eviction = 0.0
+        self._trouble: Exception | None = None
+        self._keep_up()
+
+    @property
+    def capacity(self) -> int:
+        return int(min(self._limit, sum(len(pool.having("idle", "busy")) for pool in self._pools)))
+
+    def room(self) -> list[str]:
+        free = [pool for pool in self._pools if pool.having("idle")]
+        # Which worker happens to start first must not steer the search, or spoil a seeded run.
+        expected = free if self._limit == 1 else [pool for pool in self._pools if pool.has_served]
+        if self._trouble or len(expected) < len(self._pools) or len(self._running) >= self._limit:
+            return []
+        return [name for name, pool in self._pool_of.items() if pool in free]
+
+    def submit(self, task: Task) -> None:
+        pool = self._pool_of[task.source]
+        slot = pool.having("idle")[0]
+        slot.state = "busy"
+        pool.slots.append(pool.slots.pop(pool.slots.index(slot)))  # Workers take turns.
+        self._running[slot] = task, time.time()
+        slot.submit(replace(task, parameters=dict(task.parameters)))
+
+    def wait(self, timeout: float) -> list[Measurement]:
+        deadline = time.monotonic() + timeout
+        while True:
+            self._keep_up()
+            reports = self._collect(min(deadline - time.monotonic(), _UPKEEP_SECONDS))
+            measurements = [each for each in map(self._apply, reports) if each]
+            # Results that have been paid for are handed over first.
+            if self._trouble and not measurements:
+                raise self._trouble
+            new_room = any(report.state == "idle" for report in reports)
+            if measurements or new_room or time.monotonic() >= deadline:
+                return measurements
+
+    def close(self) -> None:
+        try:
+            for pool in self._pools:
+                for slot in list(pool.slots):
+                    self._dismiss(pool, slot)
+            while self._leaving:
+                self._leaving.pop().join()
+        finally:
+            self._site.close()
+
+    def _keep_up(self) -> None:
+        """Bring each pool to its size, without letting one take the room that another needs."""
+        if (now := time.monotonic()) < self._next_upkeep:
+            return
+        self._next_upkeep = now + _UPKEEP_SECONDS
+        placed = {pool: len(pool.having("starting", "idle", "busy")) for pool in self._pools}
+        for pool in self._pools:
+            if placed[pool]:
+                pool.placed_at = now
+            else:
+                self._find_room(pool, now)
+        sizes = self._site.sizes()
+        if len(self._pools) > 1 and not all(placed.values()):
+            sizes = {pool: max(count, 1) for pool, count in placed.items()}
+        for pool, size in sizes.items():
+            for slot in pool.having("requested")[max(size - placed[pool], 0) :]:
+                self._dismiss(pool, slot)
+        while short := [p for p in sizes if len(p.slots) < sizes[p] and now >= p.next_start]:
+            self._start(min(short, key=lambda pool: len(pool.slots)))
+
+    def _find_room(self, pool: Pool, now: float) -> None:
+        try:
+            crowded = self._site.is_crowded_out(pool, now - pool.placed_at)
+        except CagesError as error:
+            self._trouble = error
+            return
+        # After a node is lost, the other pools may hold everything that is left.
+        if crowded and now >= max(pool.placed_at + _CROWDED_SECONDS, self._next_eviction):
+            richest = max(self._pools, key=lambda other: len(other.having("idle", "busy")))
+            if len(richest.having("idle", "busy")) > 1 and (idle := richest.having("idle")):
+                self._dismiss(richest, idle[0])
+                self._next_eviction = now + _CROWDED_SECONDS / 3
+
+    def _start(self, pool: Pool) -> None:
+        # A replacement takes over the name, and so the row in the run's timeline.
+        taken = {slot.name for each in self._pools for slot in each.slots}
+        name = next(name for n in itertools.count(1) if (name := f"worker-{n}") not in taken)
+        connect = partial(self._site.connect, pool)
+        pool.slots.append(Slot(name, pool.sources, connect, self._site.parcel(pool), self._reports))
+
+    def _dismiss(self, pool: Pool, slot: Slot) -> None:
+        pool.slots.remove(slot)
+        self._leaving.add(slot)
+        slot.dismiss()
+
+    def _collect(self, timeout: float) -> list[Report]:
+        try:
+            reports = [self._reports.get(timeout=max(timeout, 0))]
+        except Empty:
+            return []
+        return reports + [self._reports.get() for _ in range(self._reports.qsize())]
+
+    def _apply(self, report: Report) -> Measurement | None:
+        slot = report.slot
+        if report.bug:
+            self._trouble = report.bug
+        if slot in self._leaving:
+            if report.state == "gone":
+                self._leaving.remove(slot)
+            return None
+        pool = next(pool for pool in self._pools if slot in pool.slots)
+        if slot.state == "starting" and report.state == "idle":
+            pool.has_served, pool.failed_starts = True, 0
+        if slot.state == "requested" or report.state == "gone":
+            self._next_upkeep = 0.0
+        slot.state = report.state
+        if report.state == "gone":
+            pool.slots.remove(slot)
+        if report.fault:
+            self._note_failed_start(pool, report.fault)
+        if (running := self._running.pop(slot, None)) and not report.measurement:
+            task, started_at = running
+            lost = cut_short(task, "lost", "the worker was lost as the task arrived", started_at)
+            return replace(lost, worker=slot.name)
+        return report.measurement
+
+    def _note_failed_start(self, pool: Pool, fault: str) -> None:
+        now = time.monotonic()
+        # Workers that fail together, as on a lost node, count once.
+        if now >= pool.next_start:
+            pool.failed_starts += 1
+            pool.next_start = now + 0.25 * 2 ** min(pool.failed_starts, 8)
+        if pool.failed_starts >= _MAX_FAILED_STARTS and not pool.having("idle", "busy"):
+            self._trouble = CagesError(f"workers keep dying before they are ready: {fault}")

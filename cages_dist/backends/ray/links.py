@@ -1,0 +1,95 @@
+"""Calls to a worker that is a Ray actor of our own."""
+
+import logging
+import os
+import signal
+from collections.abc import Callable, Mapping
+from concurrent.futures import Future
+from contextlib import suppress
+from typing import Any
+
+import ray
+from ray.exceptions import RayError
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
+from cages_dist.backends.slot import WorkerLost
+from cages_workers.clock import tree_seconds
+from cages_workers.processes import ProcessTree
+from cages_workers.worker import Identity
+
+logger = logging.getLogger(__name__)
+
+_ERRAND_SECONDS = 30.0
+_EXIT_SECONDS = 3.0
+
+
+class ActorLink:
+    def __init__(self, actor_class: Any, options: Mapping[str, Any], *, embedded: bool) -> None:
+        self._mark = ProcessTree().mark
+        # Ray must repeat nothing: only the driver knows what an evaluation has cost.
+        options = {"num_cpus": 1, **options, "max_restarts": 0, "max_task_retries": 0}
+        self._actor = actor_class.options(**options).remote(self._mark)
+        self._embedded = embedded
+        self._identity: Identity | None = None
+
+    @property
+    def node(self) -> str | None:
+        if not self._identity or self._embedded:
+            return self._identity.node if self._identity else None
+        # Host names repeat, in containers and when a cloud reuses an address.
+        return f"{self._identity.node}/{str(self._identity.node_id)[:8]}"
+
+    def send(self, method: str, *arguments: Any) -> None:
+        # Waiting on a future, not inside Ray, is safe while another thread shuts Ray down.
+        self._reply: Future[Any] = getattr(self._actor, method).remote(*arguments).future()
+
+    def receive(self, timeout: float) -> Any:
+        try:
+            reply = self._reply.result(timeout)
+        except RayError as error:
+            raise WorkerLost(f"the worker was lost: {describe_loss(error)}") from error
+        if isinstance(reply, Identity):
+            self._identity = reply
+        return reply
+
+    def cpu_seconds(self) -> float | None:
+        assert self._identity
+        seconds: float | None = self._on_node(tree_seconds, self._identity.pid)
+        return seconds
+
+    def interrupt(self) -> None:
+        assert self._identity
+        with suppress(ProcessLookupError):
+            self._on_node(os.kill, self._identity.pid, signal.SIGINT)
+
+    def kill(self, *, closed: bool) -> None:
+        ray.kill(self._actor)
+        # On other nodes the actor's guard does this, a moment later.
+        if self._identity and self._is_here():
+            ProcessTree(self._mark, leader=self._identity.pid).kill(grace=_EXIT_SECONDS)
+
+    def _is_here(self) -> bool:
+        assert self._identity
+        by_client = ray.util.client.ray.is_connected()
+        return not by_client and self._identity.node_id == ray.get_runtime_context().get_node_id()
+
+    def _on_node(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Call a function next to the actor, which is too busy to answer for itself."""
+        assert self._identity
+        if self._is_here():
+            return function(*arguments)
+        node: Any = NodeAffinitySchedulingStrategy(str(self._identity.node_id), soft=False)
+        errand = ray.remote(num_cpus=0, max_retries=0, scheduling_strategy=node)(
+            lambda: function(*arguments)
+        )
+        try:
+            return errand.remote().future().result(_ERRAND_SECONDS)
+        except (RayError, TimeoutError) as error:
+            logger.info("node %s did not answer: %s", self.node, error)
+            return None
+
+
+def describe_loss(error: RayError) -> str:
+    """Ray's explanation without its lines of identifiers, so that equal causes read alike."""
+    lines = [line for line in str(error).splitlines() if line.strip() and line[0] != "\t"]
+    return lines[-1].partition(" Some common causes")[0][:300] if lines else type(error).__name__

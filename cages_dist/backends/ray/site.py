@@ -1,0 +1,205 @@
+"""Decides how many actors each source gets, on a cluster that may grow and shrink."""
+
+import json
+import logging
+import math
+import os
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import ray
+from ray._private.ray_constants import DEBUG_AUTOSCALING_STATUS
+from ray.autoscaler.v2.sdk import get_cluster_status
+from ray.experimental.internal_kv import _internal_kv_get
+
+from cages_dist.backends.checks import attached
+from cages_dist.backends.machine import cores, local_thread_limits, thread_limits
+from cages_dist.backends.pooled import Pool, PooledBackend
+from cages_dist.backends.ray import session
+from cages_dist.backends.ray.attached import AttachedLink, clock_reader, find_actor
+from cages_dist.backends.ray.links import ActorLink
+from cages_dist.backends.ray.placement import (
+    Resources,
+    actor_options,
+    describe,
+    request,
+    share_out,
+    shortfall,
+)
+from cages_dist.backends.shipping import pack
+from cages_dist.backends.slot import Link
+from cages_dist.backends.user_code import is_installed, users_code
+from cages_dist.errors import CagesError, InputError, positive_number
+from cages_dist.problem import Problem, Source
+from cages_workers.parcel import Parcel
+from cages_workers.worker import ActorWorker
+
+logger = logging.getLogger(__name__)
+
+_PATIENCE_VARIABLE = "CAGES_PLACEMENT_TIMEOUT"
+_HOPELESS_SECONDS, _HOPEFUL_SECONDS = 20.0, 900.0
+_WARNING_SECONDS = 30.0
+
+
+def open_ray(
+    problem: Problem, workers: int | None, work_dir: Path | None, address: str | None
+) -> PooledBackend:
+    embedded = session.is_embedded(address)
+    workers = (workers or cores()) if embedded else workers
+    with ExitStack() as cleanup:
+        site = RaySite(problem, workers, work_dir, embedded=embedded)
+        cleanup.callback(site.close)
+        site.open(address)
+        cleanup.pop_all()
+    return PooledBackend(site, workers)
+
+
+class RaySite:
+    """Sources with needs of their own get actors of their own. The rest share theirs."""
+
+    def __init__(
+        self, problem: Problem, workers: int | None, work_dir: Path | None, *, embedded: bool
+    ) -> None:
+        self._workers, self._embedded = workers, embedded
+        self._patience = _chosen_patience()
+        self._attached = [source for source in problem.sources if attached(source)]
+        if embedded and self._attached:
+            raise InputError(
+                f"source {self._attached[0].name!r} is a running actor, but no cluster is named: "
+                "give its address, set RAY_ADDRESS, or call ray.init first"
+            )
+        hosted = [source for source in problem.sources if not attached(source)]
+        special = [source for source in hosted if source.replicas or actor_options(source)]
+        shared = [source for source in hosted if not (source.replicas or actor_options(source))]
+        self.pools = [Pool([source], source.replicas) for source in special]
+        self.pools += [Pool(shared, None)] if shared else []
+        self._options = {pool: actor_options(pool.sources[0]) for pool in self.pools}
+        self._needs = {pool: request(options) for pool, options in self._options.items()}
+        self._parcels: dict[Pool, Any] = {
+            pool: pack(problem, pool.sources, work_dir) for pool in self.pools
+        }
+        self._handles: dict[Pool, Any] = {}
+        self._warned: set[Pool] = set()
+        self._session = ExitStack()
+
+    def open(self, address: str | None) -> None:
+        connection = session.embedded(self._fit_in()) if self._embedded else session.joined(address)
+        self._session.enter_context(connection)
+        self._actor_class = ray.remote(ActorWorker)
+        code = {} if self._embedded else users_code()
+        for pool, parcel in self._parcels.items():
+            self._parcels[pool] = ray.put(replace(self._addressed(parcel, pool), code=code))
+        self._read_clocks = clock_reader()
+        # Sources that share an actor share its turns, or each would be charged the other's time.
+        by_actor: dict[Any, list[Source]] = {}
+        for source in self._attached:
+            by_actor.setdefault(find_actor(source), []).append(source)
+        for handle, sources in by_actor.items():
+            self.pools.append(Pool(sources, max(source.replicas or 1 for source in sources)))
+            self._handles[self.pools[-1]] = handle
+
+    def sizes(self) -> dict[Pool, int]:
+        # A stated number is requested whether it fits or not, for the autoscaler to see.
+        workers = self._workers
+        fitting = {} if workers else self._fitting(_nodes())
+        wanted = {pool: pool.limit or workers or max(fitting[pool], 1) for pool in self.pools}
+        return {pool: min(size, workers or size) for pool, size in wanted.items()}
+
+    def connect(self, pool: Pool) -> Link:
+        if pool in self._handles:
+            return AttachedLink(self._handles[pool], pool.sources, self._read_clocks)
+        return ActorLink(self._actor_class, self._options[pool], embedded=self._embedded)
+
+    def parcel(self, pool: Pool) -> object:
+        return self._parcels.get(pool)
+
+    def is_crowded_out(self, pool: Pool, waited: float) -> bool:
+        if pool in self._handles:
+            return False
+        nodes = _nodes()
+        lack = shortfall(self._needs[pool], nodes)
+        if not lack and not self._fitting(nodes)[pool]:
+            lack = "the cluster has too little for that and the other sources at once"
+        hopeless = lack and not (pool.has_served or _is_growing())
+        message = self._needs_of(pool) + f", but {lack or 'none of that has come free'}"
+        if hopeless and self._embedded:
+            raise CagesError(message)
+        patience = self._patience or (_HOPELESS_SECONDS if hopeless else _HOPEFUL_SECONDS)
+        if waited > patience:
+            raise CagesError(f"{message}. To wait longer, set {_PATIENCE_VARIABLE} (seconds)")
+        if (lack or waited > _WARNING_SECONDS) and pool not in self._warned:
+            logger.warning("%s; waiting for a node", message)
+            self._warned.add(pool)
+        return not lack
+
+    def close(self) -> None:
+        self._parcels.clear()
+        self._session.close()
+
+    def _fit_in(self) -> int:
+        """Size the pools for this machine, and return the CPUs that an embedded Ray must offer.
+
+        That may be more than there are cores, as only `workers` of the actors run at a time.
+        """
+        assert self._workers
+        room, total = max(cores(), self._workers), 0.0
+        for pool in self.pools:
+            cpus = self._needs[pool].get("CPU", 0)
+            if cpus > room:
+                raise InputError(f"{self._needs_of(pool)}, but this machine has {cores()} CPU")
+            pool.limit = min(pool.limit or int(room / (cpus or 1)), self._workers)
+            total += cpus * pool.limit
+        return math.ceil(total)
+
+    def _addressed(self, parcel: Parcel, pool: Pool) -> Parcel:
+        """The parcel, with the surroundings that suit where it is going."""
+        environment = thread_limits(self._needs[pool].get("CPU", 1))
+        if not self._embedded:
+            path = [folder for folder in parcel.path if not is_installed(folder)]
+            parcel = replace(parcel, path=path)
+        elif self._workers and "num_cpus" not in self._options[pool]:
+            environment = local_thread_limits(self._workers)
+        if self._embedded:
+            environment["HOME"] = str(Path.home())
+        chosen = (self._options[pool].get("runtime_env") or {}).get("env_vars", {})
+        return replace(parcel, environment={**environment, **chosen})
+
+    def _fitting(self, nodes: list[Resources]) -> dict[Pool, int]:
+        # A worker that asks for no CPU still gets no more than a CPU's worth of company.
+        cpus = max(sum(node.get("CPU", 0) for node in nodes), 1)
+        limits = [
+            pool.limit or (math.inf if "CPU" in needs else cpus)
+            for pool, needs in self._needs.items()
+        ]
+        counts = share_out(list(self._needs.values()), limits, nodes)
+        return dict(zip(self._needs, counts, strict=True))
+
+    def _needs_of(self, pool: Pool) -> str:
+        names = ", ".join(repr(source.name) for source in pool.sources)
+        return f"a worker for {names} needs {describe(self._needs[pool]) or 'a node'}"
+
+
+def _nodes() -> list[Resources]:
+    return [node["Resources"] for node in ray.nodes() if node["Alive"]]
+
+
+def _is_growing() -> bool:
+    """Whether an autoscaler, of either version, is starting nodes."""
+    if ray.util.client.ray.is_connected():
+        return True  # A client cannot tell.
+    if status := _internal_kv_get(DEBUG_AUTOSCALING_STATUS):
+        report = json.loads(status).get("autoscaler_report") or {}
+        return bool(report.get("pending_nodes") or report.get("pending_launches"))
+    cluster = get_cluster_status(ray.get_runtime_context().gcs_address)
+    return bool(cluster.pending_nodes or cluster.pending_launches)
+
+
+def _chosen_patience() -> float | None:
+    if not (text := os.environ.get(_PATIENCE_VARIABLE)):
+        return None
+    try:
+        return positive_number(_PATIENCE_VARIABLE, float(text))
+    except ValueError:
+        raise InputError(f"{_PATIENCE_VARIABLE}: expected seconds, got {text!r}") from None

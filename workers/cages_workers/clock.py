@@ -1,0 +1,103 @@
+"""Reads CPU time: user and system, of all threads, and of child processes alive or finished."""
+
+# Paths stay strings: this runs twice per evaluation, and pathlib would double its cost.
+# ruff: noqa: PTH110, PTH123, PTH208
+# ruff: noqa: PTH
+
+import os
+import resource
+import threading
+import time
+from collections.abc import Iterable
+
+_HAS_PROC = os.path.exists("/proc/thread-self/children")
+_TICKS_PER_SECOND = os.sysconf("SC_CLK_TCK")
+
+
+class Stopwatch:
+    """The CPU seconds of this process and its descendants, less those of some bystanders."""
+
+    def __init__(self, *, ignored_child: int = 0, ignored_threads: Iterable[int] = ()) -> None:
+        self._ignored_child = ignored_child
+        self._ignored_threads = dict.fromkeys(ignored_threads, 0.0)
+        self._started = 0.0
+
+    def start(self) -> None:
+        # The process's own clock is read innermost, so that looking at its children is not counted.
+        self._started = self._descendants() + self._own()
+
+    def read(self) -> float:
+        return max(self._own() + self._descendants() - self._started, 0.0)
+
+    def _own(self) -> float:
+        for thread in self._ignored_threads:
+            try:
+                self._ignored_threads[thread] = time.clock_gettime(
+                    _linux_clock(thread, thread=True)
+                )
+            except OSError:
+                continue  # It has ended, and its last reading stands.
+        return time.process_time() - sum(self._ignored_threads.values())
+
+    def _descendants(self) -> float:
+        finished = resource.getrusage(resource.RUSAGE_CHILDREN)
+        alive = (child for child in children(os.getpid()) if child != self._ignored_child)
+        return finished.ru_utime + finished.ru_stime + sum(map(tree_seconds, alive))
+
+
+def tree_seconds(pid: int) -> float:
+    """The CPU seconds of any process and its descendants so far; 0 if it is gone."""
+    return _process_seconds(pid) + sum(map(tree_seconds, children(pid)))
+
+
+def children(pid: int) -> list[int]:
+    if not _HAS_PROC:
+        import psutil
+
+        everyone = psutil.process_iter(["ppid"])
+        return [process.pid for process in everyone if process.info["ppid"] == pid]
+    lists = (_read(f"/proc/{pid}/task/{thread}/children") for thread in _threads(pid))
+    return [int(child) for listed in lists for child in listed.split()]
+
+
+def other_threads() -> list[int]:
+    """This process's threads apart from the caller, where the system can tell."""
+    return [thread for thread in _threads(os.getpid()) if thread != threading.get_native_id()]
+
+
+def _process_seconds(pid: int) -> float:
+    """A process's own time, and that of the children that it has waited for."""
+    if not _HAS_PROC:
+        import psutil
+
+        try:
+            return sum(psutil.Process(pid).cpu_times()[:4])
+        except psutil.Error:
+            return 0.0
+    try:
+        own = time.clock_gettime(_linux_clock(pid))
+    except OSError:
+        return 0.0
+    waited_for = _read(f"/proc/{pid}/stat").rpartition(b")")[2].split()[13:15]
+    return own + sum(map(int, waited_for)) / _TICKS_PER_SECOND
+
+
+def _linux_clock(identifier: int, *, thread: bool = False) -> int:
+    """What clock_getcpuclockid(3) returns. It counts nanoseconds, where /proc counts 10 ms."""
+    return ~identifier << 3 | (6 if thread else 2)
+
+
+def _threads(pid: int) -> list[int]:
+    try:
+        return [int(name) for name in os.listdir(f"/proc/{pid}/task")]
+    except OSError:
+        return []
+
+
+def _read(path: str) -> bytes:
+    """A file in /proc, or nothing if its process has just ended."""
+    try:
+        with open(path, "rb", buffering=0) as file:
+            return file.read()
+    except OSError:
+        return b""

@@ -1,0 +1,96 @@
+"""Finds and ends every process that descends from a worker, however it has detached itself."""
+
+import os
+import shutil
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from cages_workers.clock import children
+
+if TYPE_CHECKING:
+    import psutil
+
+MARK_PREFIX = "CAGES_TREE_"
+_PR_SET_CHILD_SUBREAPER = 36
+_MAX_ZOMBIES = 64
+
+
+@dataclass(frozen=True)
+class ProcessTree:
+    """The process `leader`, processes with the variable `mark`, their groups and descendants.
+
+    Parentage alone would not do: it is forgotten when a parent dies.
+    """
+
+    mark: str = field(default_factory=lambda: MARK_PREFIX + os.urandom(5).hex())
+    leader: int = 0
+
+    @property
+    def scratch(self) -> Path:
+        """A folder that is removed with the tree. Its path is short, for Ray's sockets."""
+        folder = tempfile.gettempdir()
+        name = "cages-" + self.mark.removeprefix(MARK_PREFIX)
+        return Path(folder if len(folder) <= 16 else "/tmp", name)
+
+    def kill(self, *, grace: float = 0.0) -> None:
+        """End them all, apart from the caller, after `grace` seconds for the leader to leave."""
+        import psutil
+
+        deadline = time.monotonic() + grace
+        while time.monotonic() < deadline and _is_running(self.leader):
+            time.sleep(0.01)
+        # A member may fork while it is being killed, so look again until nobody is left.
+        deadline, members = time.monotonic() + 5, set[psutil.Process]()
+        while (members := self._members(members)) and time.monotonic() < deadline:
+            for member in members:
+                with suppress(psutil.NoSuchProcess, psutil.AccessDenied):
+                    member.kill()
+            time.sleep(0.01)
+        shutil.rmtree(self.scratch, ignore_errors=True)
+
+    def _members(self, known: "set[psutil.Process]") -> "set[psutil.Process]":
+        import psutil
+
+        relatives, pids = {}, {self.leader} - {0}
+        for pid in psutil.pids():
+            with suppress(psutil.Error, OSError):
+                process = psutil.Process(pid)
+                if process.status() != psutil.STATUS_ZOMBIE:
+                    relatives[process] = {pid, process.ppid(), os.getpgid(pid), os.getsid(pid)}
+                    if process in known or self.mark in process.environ():
+                        pids.add(pid)
+        while found := {each.pid for each, ids in relatives.items() if ids & pids} - pids:
+            pids |= found
+        return {each for each in relatives if each.pid in pids and each.pid != os.getpid()}
+
+
+def adopt_orphans() -> None:
+    """Inherit descendants whose parents exit, so that their CPU time is still counted here."""
+    if sys.platform == "linux":
+        import ctypes
+
+        ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
+
+
+def reap_orphans() -> None:
+    """Clear finished children away once they pile up. A simulator may still want a lone one."""
+    if len(pids := children(os.getpid())) > _MAX_ZOMBIES:
+        finished = [pid for pid in pids if not _is_running(pid)]
+        if len(finished) > _MAX_ZOMBIES:
+            for pid in finished:
+                with suppress(ChildProcessError):
+                    os.waitpid(pid, os.WNOHANG)
+
+
+def _is_running(pid: int) -> bool:
+    import psutil
+
+    try:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
