@@ -21,14 +21,15 @@ class MixtureKernel(SourceKernel):
         super().__init__(dimensions, sources)
         # With a common factor, all lengthscales can move together for the price of one.
         add_hyperparameter(self, "log_lengthscale", filled(1, math.log(lengthscale)), 1.0)
-        add_hyperparameter(self, "log_stretch", filled(dimensions, 0.0), 1.0)
+        add_hyperparameter(self, "log_stretch", filled(dimensions, 0.0), 0.3)
         add_hyperparameter(self, "log_amplitude", filled(1, math.log(amplitude)), 2.0)
         add_hyperparameter(self, "log_sigma", filled(1, 0.0), 2.0)
         add_hyperparameter(self, "logit_lambda", filled(1, -4.0), 3.0)
 
     def covariance(self) -> Covariance:
-        variance, mix = (2 * self.log_amplitude).exp(), self.logit_lambda.sigmoid()
-        same_source = self.log_sigma.exp() * torch.eye(self.sources, dtype=torch.float64)
-        lengthscale = (self.log_lengthscale + self.log_stretch).exp().expand(self.sources, -1)
+        variance = (2 * self.log_amplitude).exp()[..., None]
+        mix = self.logit_lambda.sigmoid()[..., None]
+        same_source = self.log_sigma.exp()[..., None] * torch.eye(self.sources, dtype=torch.float64)
+        lengthscale = self.for_every_source((self.log_lengthscale + self.log_stretch).exp())
         term = Term(variance * (1 - mix + mix * same_source), lengthscale)
         return Covariance((term,), variance * (1 - mix) * (1 + same_source))
