@@ -1,4 +1,4 @@
-"""Reads the text files that people hand in, in whichever encoding their editor chose."""
+"""Text files: read in whichever encoding an editor chose, and written as UTF-8."""
 
 import codecs
 import logging
@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 
-from cages_dist.errors import InputError
+from cages_dist.errors import CagesError, InputError
 
 logger = logging.getLogger(__name__)
 
@@ -19,10 +19,9 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_CODE_PAGES = [
-    f"cp{number}"
-    for number in (1252, 1250, 1251, *range(1253, 1259), 874, 932, 936, 949, 950, 850, 866)
-] + ["mac_roman"]
+_WESTERN = "cp1252"
+_NOT_LATIN = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "cp936", "cp949", "cp950"]
+_OTHER_LATIN = ["cp1250", "cp1254", "cp1257", "cp1258", "cp850", "mac_roman"]
 _DECLARATION = re.compile(rb"\A(?:.*[\r\n]+)?[ \t]*#.*?coding[:=][ \t]*([-\w.]+)")
 _NOT_TEXT = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"PAR1", b"\x93NUMPY", b"%PDF")
 
@@ -31,7 +30,8 @@ def read_text(path: Path, *, max_bytes: int, names: Iterable[str] | None = None)
     """The text of a file, with its line ends as they are.
 
     A file that is not Unicode does not say which code page it is in. If the caller knows `names`
-    that should be in it, they decide. If not, a `# coding: cp1251` comment at the top does.
+    that should be in it, they decide. If not, a `# coding: cp1251` comment at the top does, or
+    else it is guessed, with a warning.
     """
     try:
         with path.open("rb") as file:
@@ -47,6 +47,18 @@ def read_text(path: Path, *, max_bytes: int, names: Iterable[str] | None = None)
         )
     # Tools that add a mark to a file that has one, or DOS's end-of-file sign, change nothing.
     return _decode(data, path, names).lstrip("\ufeff").rstrip("\x1a")
+
+
+def write_text(path: Path, text: str) -> None:
+    """Write UTF-8 with the line ends as they are, making the folder if it is not there."""
+    # A slip of the tab key must not put an export or a report in the place of a journal.
+    if path.suffix == ".jsonl" and path.exists():
+        raise InputError(f"{path} looks like a run's journal, and will not be overwritten")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(text.encode(errors="backslashreplace"))
+    except OSError as error:
+        raise CagesError(f"cannot write {path}: {error.strerror}") from error
 
 
 def fold(name: str) -> str:
@@ -82,14 +94,14 @@ def _marked_encoding(data: bytes) -> str | None:
 def _code_page_of(data: bytes, names: Iterable[str]) -> str:
     telling = [fold(name) for name in names if not name.isascii()]
     if not telling:
-        return _CODE_PAGES[0]
+        return _WESTERN
     words = b" ".join(set(re.findall(rb"[^\r\n,;\t]*[\x80-\xff][^\r\n,;\t]*", data[: 10**6])))
 
     def names_found(code_page: str) -> int:
         text = fold(words.decode(code_page, errors="replace"))
         return sum(name in text for name in telling)
 
-    return max(_CODE_PAGES, key=names_found)
+    return max([_WESTERN, "utf-8", *_OTHER_LATIN, *_NOT_LATIN], key=names_found)
 
 
 def _decode_as_declared(data: bytes, path: Path) -> str:
@@ -98,15 +110,26 @@ def _decode_as_declared(data: bytes, path: Path) -> str:
             return data.decode(declared[1].decode())
         except (LookupError, UnicodeError) as error:
             raise InputError(f"cannot read it in the encoding that it declares: {error}") from None
-    text = data.decode(_CODE_PAGES[0], errors="replace")
-    for number, line in enumerate(text.splitlines(), start=1):
-        if not line.isascii() and not line.lstrip().startswith("#"):
-            logger.warning(
-                "%s is not UTF-8, and was read as Windows-1252. If line %d is not %r, save the "
-                "file as UTF-8, or name its code page in a first line such as '# coding: cp1251'",
-                path,
-                number,
-                line.strip(),
-            )
-            break
-    return text
+    lines = [line for line in data.splitlines() if not line.lstrip().startswith(b"#")]
+    doubtful = [line.strip() for line in lines if not line.isascii()]
+    code_page = _guess_code_page(b" ".join(doubtful))
+    if doubtful:
+        logger.warning(
+            "%s is not UTF-8, and was read as %s. If %r looks wrong, save the file as UTF-8, or "
+            "name its code page in a first line such as '# coding: cp1250'",
+            path,
+            code_page,
+            doubtful[0].decode(code_page, errors="replace"),
+        )
+    return data.decode(code_page, errors="replace")
+
+
+def _guess_code_page(data: bytes) -> str:
+    """Latin words have an accent here and there; other scripts come in runs of high bytes."""
+    if not re.search(rb"[\x80-\xff]{4}", data):
+        return _WESTERN
+    import charset_normalizer
+
+    words = b" ".join(re.findall(rb"(?:[\x80-\xff][\x40-\x7e]?)+", data))
+    guess = charset_normalizer.from_bytes(words, cp_isolation=_NOT_LATIN).best()
+    return guess.encoding if guess else _WESTERN

@@ -15,9 +15,9 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
-from cages_dist.errors import CagesError
 from cages_dist.report import analysis, canvas, findings, plots, wording
 from cages_dist.result import Result
+from cages_dist.text import write_text
 
 # Text stays text, so the browser finds glyphs for any language; the salt makes pages repeatable.
 _SVG = {"svg.fonttype": "none", "svg.hashsalt": "cages", "font.family": "sans-serif"}
@@ -37,13 +37,8 @@ class _Coordinate:
 
 def write_report(result: Result, path: str | os.PathLike[str]) -> Path:
     """Write the page to `path`, and return that path."""
-    path, page = Path(path), _render(result)
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(page, encoding="utf-8", errors="backslashreplace")
-    except OSError as error:
-        raise CagesError(f"cannot write {path}: {error.strerror}") from error
-    return path
+    write_text(Path(path), _render(result))
+    return Path(path)
 
 
 def _render(result: Result) -> str:

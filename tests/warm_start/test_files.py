@@ -67,6 +67,7 @@ FORMS = {
     "utf-16 big-endian without a mark": CLEAN.encode("utf-16-be"),
     "utf-32": CLEAN.encode("utf-32"),
     "windows-1252": CLEAN.encode("cp1252"),
+    "utf-8 with a stray byte": b"caf\xe9\n" + CLEAN.encode(),
     "mac roman": CLEAN.encode("mac_roman"),
     "decomposed accents": CLEAN.replace("ü", "u\u0308"),
     "semicolons": table(delimiter=";"),

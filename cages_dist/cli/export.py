@@ -1,0 +1,41 @@
+"""`cages export`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from cages_dist.cli import options
+from cages_dist.errors import unknown
+from cages_dist.terminal import printable
+
+
+def export(
+    run_dir: options.RunDir,
+    out: Annotated[
+        Path | None,
+        Option("--out", "-o", metavar="FILE", help="Where to write; by default standard output."),
+    ] = None,
+    form: Annotated[
+        str | None,
+        Option("--format", metavar="NAME", help="csv or json; by default as FILE ends, or csv."),
+    ] = None,
+) -> None:
+    """Write a run's evaluations as CSV or JSON, which can warm-start another run."""
+    from cages_dist.export import to_csv, to_json
+    from cages_dist.journal import load_run
+    from cages_dist.text import write_text
+
+    writers = {"csv": to_csv, "json": to_json}
+    form = (form or (out and out.suffix[1:]) or "csv").lower()
+    if form not in writers:
+        raise unknown("--format", form, writers)
+    result = load_run(run_dir)
+    text = writers[form](result)
+    if out is None:
+        # As bytes, since the terminal's encoding may lack some of the names' characters.
+        sys.stdout.buffer.write(text.encode(errors="backslashreplace"))
+        return
+    write_text(out, text)
+    print(f"Wrote {len(result.earlier) + len(result.evaluations)} rows to {printable(str(out))}")

@@ -1,0 +1,126 @@
+"""The work of `cages check`: set up as a run would, and evaluate each source once."""
+
+import logging
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+
+from rich import box
+from rich.table import Table
+
+from cages_dist.backends import Backend, check_simulators, open_backend
+from cages_dist.backends.checks import attached
+from cages_dist.cli.origins import Origin
+from cages_dist.optimizer import Optimizer
+from cages_dist.records import Evaluation, Query
+from cages_dist.terminal import UNITS, amount, console, printable
+from cages_dist.warm_start import load_earlier
+from cages_workers.messages import Measurement, Task
+
+logger = logging.getLogger(__name__)
+
+_SEARCH_KEYS = {"budget", "cost", "seed", "strategy", "strategy_options"}
+_FEW_EVALUATIONS = 5
+
+
+def run_trial(origin: Origin, backend: str | None, address: str | None) -> bool:
+    """Print what each source gives at the start, and say whether they all work."""
+    problem, settings, out = origin.problem, origin.settings, console()
+    optimizer = Optimizer(problem, **{key: settings[key] for key in _SEARCH_KEYS & settings.keys()})
+    # No cluster is needed to find most mistakes, so none is used unless asked for.
+    backend = backend or ("ray" if address or any(map(attached, problem.sources)) else "local")
+    if backend == "ray":
+        address = address or settings.get("address")
+    if "backend" in settings:
+        check_simulators(problem, settings["backend"])
+    out.print(_description(optimizer))
+    if path := settings.get("warm_start"):
+        earlier = load_earlier(path, problem, cost_unit=optimizer.cost_unit)
+        out.print(printable(f"{len(earlier)} earlier evaluations in {path}."))
+
+    work_dir = Path(tempfile.mkdtemp(prefix="cages-check-"))
+    works = False
+    try:
+        workers = open_backend(backend, problem, workers=1, work_dir=work_dir, address=address)
+        with closing(workers), console(stderr=True).status("Evaluating each source once"):
+            evaluations = list(_evaluate_each(optimizer, workers))
+        works = all(each.status == "ok" for each in evaluations)
+        _print_results(optimizer, evaluations)
+    finally:
+        if works or not any(work_dir.iterdir()):
+            shutil.rmtree(work_dir)
+        else:
+            out.print(printable(f"The commands' files and output are kept in {work_dir}"))
+    if works:
+        _print_outlook(origin, optimizer, evaluations)
+    return works
+
+
+def _description(optimizer: Optimizer) -> str:
+    problem, space = optimizer.problem, optimizer.problem.space
+    start = zip(space.columns[:12], space.flatten(problem.first_point), strict=False)
+    numbers = ", ".join(f"{name} = {value:.6g}" for name, value in start)
+    aim = f"{problem.direction.capitalize()} {problem.target.name!r}"
+    more = ", ..." if space.columns[12:] else "."
+    return printable(f"{aim} over {space.dimensions} dimensions, from {numbers}{more}")
+
+
+def _evaluate_each(optimizer: Optimizer, backend: Backend) -> Iterator[Evaluation]:
+    point = optimizer.problem.first_point
+    for number, source in enumerate(optimizer.problem.sources):
+        declared = source.cost_at(point) or 0.0
+        source.noise_at(point)
+        query = Query(
+            id=number, source=source.name, parameters=point, predicted_cost=declared, role="start"
+        )
+        optimizer.history.begin(query)
+        while source.name not in backend.room():
+            backend.wait(0.5)
+        backend.submit(Task(number, source.name, point))
+        measurements: list[Measurement] = []
+        while not measurements:
+            measurements = backend.wait(0.5)
+        yield optimizer.appraise(measurements[0])
+
+
+def _print_results(optimizer: Optimizer, evaluations: list[Evaluation]) -> None:
+    table = Table(box=box.SIMPLE_HEAD)
+    table.add_column("source", overflow="fold")
+    for heading in ("value", f"cost ({optimizer.cost_unit})", "CPU s", "wall s"):
+        table.add_column(heading, justify="right")
+    for each in evaluations:
+        costs = (each.cost, each.cpu_seconds, each.wall_seconds)
+        table.add_row(
+            printable(each.source),
+            each.status if each.value is None else f"{each.value:.8g}",
+            *("-" if cost is None else amount(cost) for cost in costs),
+        )
+    console().print(table, soft_wrap=False)
+    for each in evaluations:
+        if each.status != "ok":
+            logger.error("source %r: %s", each.source, f"{each.error}\n{each.traceback or ''}")
+
+
+def _print_outlook(origin: Origin, optimizer: Optimizer, evaluations: list[Evaluation]) -> None:
+    target, *cheap = evaluations
+    # Times this short are mostly the noise of the measurement.
+    comparable = optimizer.cost_unit == "declared" or target.cost > 0.05
+    for each in cheap:
+        if comparable and each.cost > target.cost:
+            logger.warning(
+                "%r costs more than the target, %r. The first source is the target: is the "
+                "order right?",
+                each.source,
+                target.source,
+            )
+    console().print("Every source works.")
+    if optimizer.budget and target.cost:
+        count = int(optimizer.budget / target.cost)
+        budget = f"{amount(optimizer.budget)}{UNITS[optimizer.cost_unit]}"
+        console().print(f"The budget, {budget}, is worth {count:,} evaluations of the target.")
+        if count < _FEW_EVALUATIONS:
+            logger.warning("that is too few for the search to get far")
+    elif not (origin.budgets or {"budget", "time_limit", "max_evaluations"} & set(origin.settings)):
+        console().print("No budget is set, so give one with --budget.")
