@@ -1,6 +1,7 @@
 """Small engineering models, each with the knobs that turn it into a cheaper, biased source."""
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 from gymnasium.envs.classic_control.pendulum import PendulumEnv
@@ -119,7 +120,7 @@ def servo_error(stiffness: Array, damping: Array, *, lag: float = 0.08) -> float
 
 def pendulum_return(weights: Array, *, episodes: int = 40, dt: float = 0.05) -> float:
     """The mean return over ten seconds of Gymnasium's Pendulum-v1, in its own 0.05 s steps."""
-    env = PendulumEnv()
+    env: Any = PendulumEnv()
     env.dt = dt
     # The environment's arithmetic is elementwise, so one instance steps all episodes at once.
     env.state = _pendulum_starts(episodes)
@@ -131,7 +132,7 @@ def pendulum_return(weights: Array, *, episodes: int = 40, dt: float = 0.05) -> 
     return float(total.mean() * dt / 0.05)
 
 
-def pendulum_torque(weights: Array, observation: Array) -> Array:
+def pendulum_torque(weights: Array, observation: Any) -> Array:
     """A policy with 8 weights that treats left and right alike; observations are (3, ...)."""
     cos, sin, speed = observation
     speed = speed / 4

@@ -1,0 +1,45 @@
+"""Best value against cost, with a line for each method."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from cages_dist.bench.tables import Comparison, standard_error
+from cages_dist.report.canvas import INK, new_axes
+
+# Okabe and Ito's palette. The outside peers are dashed.
+STYLES = {
+    "cages": ("#0072b2", "-"),
+    "paper": ("#d55e00", "-"),
+    "gibo": ("#009e73", "-"),
+    "ars": ("#999999", "-"),
+    "logei": ("#cc79a7", "-"),
+    "mfkg": ("#e69f00", "-"),
+    "optuna": ("#cc79a7", "--"),
+    "cma-es": ("#999999", "--"),
+    "cobyqa": ("#56b4e9", "--"),
+    "cobyqa-cheap": ("#000000", "--"),
+}
+
+
+def plot(comparison: Comparison) -> Figure:
+    """The mean over seeds, in a band of one standard error."""
+    figure, axes = new_axes(7.2, 3.8)
+    case = comparison.case
+    costs = np.linspace(0, case.budget, 401)
+    means = []
+    for method in comparison.runs:
+        values = comparison.values(method, costs)
+        mean, error = values.mean(axis=0), standard_error(values)
+        colour, dashes = STYLES[method]
+        width = 2.4 if method == "cages" else 1.3
+        axes.step(costs, mean, dashes, where="post", color=colour, linewidth=width, label=method)
+        axes.fill_between(
+            costs, mean - error, mean + error, step="post", color=colour, alpha=0.12, linewidth=0
+        )
+        means.extend(mean[np.isfinite(mean)])
+    if means and 0 < 30 * min(means) < max(means):
+        axes.set(yscale="log", ylim=(min(means) / 2, max(means) * 2))
+    axes.set(xlim=(0, case.budget), xlabel="total cost", ylabel=f"best value ({comparison.better})")
+    axes.set_title(f"{case.name}: {case.summary}", loc="left", color=INK, fontsize=10.5)
+    figure.legend(loc="outside right center", frameon=False, fontsize=9)
+    return figure

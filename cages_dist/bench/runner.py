@@ -1,0 +1,101 @@
+"""Runs methods on cases and seeds, in parallel, and skips what a folder already holds."""
+
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import groupby, product
+from multiprocessing import get_context
+from pathlib import Path
+from signal import SIG_IGN, SIGINT, signal
+from tempfile import TemporaryDirectory
+
+from cages_dist.bench.peers import PEERS
+from cages_dist.bench.runs import Curve, Run, run_path
+from cages_dist.bench.suite import Case, find_case
+from cages_dist.driver.run import optimize
+from cages_dist.errors import unknown
+from cages_dist.isolation import isolated
+from cages_dist.journal import JOURNAL, Ledger
+from cages_dist.journal.entries import ENTRY, Header
+from cages_dist.strategies import STRATEGIES
+
+METHODS = (*STRATEGIES, *PEERS)
+
+
+@dataclass(frozen=True)
+class Job:
+    case: str
+    method: str
+    seed: int
+
+    def run(self) -> Run:
+        case, began = find_case(self.case), time.process_time()
+        with isolated(self.seed):
+            if self.method in PEERS:
+                curve = PEERS[self.method].run(case, self.seed)
+            else:
+                curve = strategy_curve(case, self.method, self.seed)
+        return Run(**vars(self), curve=curve, cpu_seconds=time.process_time() - began)
+
+
+def missing_jobs(
+    folder: Path, cases: Sequence[str], methods: Sequence[str], seeds: range, *, redo: bool = False
+) -> list[Job]:
+    """What is left to run, seed by seed, after checking that all of it can run."""
+    for case in cases:
+        find_case(case)
+    for method in methods:
+        if method not in METHODS:
+            raise unknown("method", method, METHODS)
+    jobs = [
+        Job(case, method, seed)
+        for seed, case, method in product(seeds, dict.fromkeys(cases), dict.fromkeys(methods))
+        if redo or not run_path(folder, case, method, seed).exists()
+    ]
+    for method in PEERS.keys() & {job.method for job in jobs}:
+        PEERS[method].require()
+    return jobs
+
+
+def run_jobs(jobs: Sequence[Job], processes: int) -> Iterator[Run]:
+    """Each job's run, as soon as it ends. Closing the iterator ends the processes at once."""
+    if min(processes, len(jobs)) <= 1:
+        yield from map(Job.run, jobs)
+        return
+    # Ctrl-C is for this process, which then ends the others.
+    with get_context("spawn").Pool(processes, signal, (SIGINT, SIG_IGN)) as pool:
+        yield from pool.imap_unordered(Job.run, jobs)
+
+
+def strategy_curve(case: Case, strategy: str, seed: int) -> Curve:
+    """Run the real driver, and score each recommendation that its journal holds."""
+    with TemporaryDirectory() as folder:
+        result = optimize(
+            case.problem(seed),
+            budget=case.budget,
+            goal=case.goal,
+            backend="inline",
+            workers=1,
+            cost="declared",
+            strategy=strategy,
+            strategy_options=case.options.get(strategy),
+            seed=seed,
+            run_dir=folder,
+            progress=False,
+        )
+        if result.stop_reason == "interrupted":
+            # The driver took the signal, but half a run is not a result.
+            raise SystemExit(130)
+        header, *lines = Path(folder, JOURNAL).read_bytes().splitlines()
+    ledger, recommended = Ledger(Header.model_validate_json(header)), {}
+    for line in lines:
+        ledger.apply(ENTRY.validate_json(line))
+        if ledger.best:
+            recommended[ledger.spent] = ledger.best.id
+    evaluations = {each.id: each for each in result.evaluations}
+    curve = []
+    for best, costs in groupby(recommended, key=recommended.__getitem__):
+        chosen = evaluations[best]
+        assert chosen.value is not None
+        curve.append((next(costs), case.score(chosen.parameters, chosen.value)))
+    return curve

@@ -1,0 +1,68 @@
+"""`cages bench`."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from cages_dist.errors import CagesError, whole_number
+from cages_dist.terminal import printable
+
+
+def bench(
+    cases: Annotated[
+        list[str] | None,
+        Argument(
+            metavar="[CASE]...",
+            help="By default all: rosenbrock, cartpole, reactor, rod, antenna, valley, membrane, "
+            "beam, servo and pendulum. CASE-target-only leaves out the cheap sources.",
+        ),
+    ] = None,
+    methods: Annotated[
+        list[str] | None,
+        Option(
+            "--method",
+            "-m",
+            metavar="NAME",
+            help="A strategy, or the peer optuna, cma-es, cobyqa or cobyqa-cheap. Repeat it, or "
+            "use commas, for several. By default all, which takes hours.",
+        ),
+    ] = None,
+    seeds: Annotated[int, Option(metavar="N", help="How many seeds.")] = 10,
+    first_seed: Annotated[int, Option(metavar="N", help="Tune on 100 and up.")] = 0,
+    jobs: Annotated[
+        int | None, Option("--jobs", "-j", metavar="N", help="Runs at once; by default one a core.")
+    ] = None,
+    out: Annotated[
+        Path, Option("--out", "-o", metavar="DIR", help="Where the runs, tables and plots go.")
+    ] = Path("runs/bench"),
+    redo: Annotated[bool, Option("--redo", help="Repeat runs that DIR already holds.")] = False,
+) -> None:
+    """Compare strategies and outside optimisers on the benchmark's cases.
+
+    Runs that DIR already holds are kept, so the same command continues after an interruption.
+    The tables show every method found there.
+    """
+    first = whole_number("--first-seed", first_seed, least=0)
+    chosen_seeds = range(first, first + whole_number("--seeds", seeds))
+    processes = whole_number("--jobs", (os.cpu_count() or 1) if jobs is None else jobs)
+
+    from cages_dist.bench.runner import METHODS, missing_jobs, run_jobs
+    from cages_dist.bench.suite import CASES
+    from cages_dist.bench.summary import TABLES, summarise
+
+    cases = cases or list(CASES)
+    names = [name.strip() for given in methods or METHODS for name in given.split(",")]
+    todo = missing_jobs(out, cases, names, chosen_seeds, redo=redo)
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        for done, run in enumerate(run_jobs(todo, processes), start=1):
+            run.save(out)
+            what = f"{run.case}, {run.method}, seed {run.seed}: {run.value_at(float('inf')):.5g}"
+            print(f"[{done}/{len(todo)}] {what} ({run.cpu_seconds:.1f} CPU s)", file=sys.stderr)
+        print(summarise(out, cases, chosen_seeds))
+    except OSError as error:
+        raise CagesError(f"cannot keep the results in {out}: {error}") from None
+    print(f"Tables and plots: {printable(str(out / TABLES))}", file=sys.stderr)
