@@ -1,0 +1,52 @@
+"""The driver's CPU time per query against Optuna's GPSampler, on Rosenbrock with d = 12."""
+
+import argparse
+import time
+
+import numpy as np
+import optuna
+from probe import around, watch
+
+from cages_dist.bench.tables import markdown, mean_and_error
+from cages_dist.isolation import isolated
+from cages_dist.problems import rosenbrock
+
+WARM_UP, TIMED = 2, 10
+
+
+def optuna_seconds(evaluations: int, seed: int) -> float:
+    """Per suggestion, around `evaluations`. Earlier trials are random, which only saves waiting."""
+    problem, first_timed = rosenbrock(seed=seed), evaluations - TIMED // 2
+    sampler = optuna.samplers.GPSampler(seed=seed, n_startup_trials=first_timed - WARM_UP)
+    study, seconds = optuna.create_study(sampler=sampler), []
+    with isolated(seed):
+        for _ in range(first_timed + TIMED):
+            began = time.process_time()
+            trial = study.ask()
+            x = np.array([trial.suggest_float(name, 0, 2) for name in problem.space.labels])
+            seconds.append(time.process_time() - began)
+            study.tell(trial, problem.target.simulator({"x": x}))
+    return float(np.mean(seconds[first_timed:]))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--evaluations", type=int, default=200)
+    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--first-seed", type=int, default=100)
+    arguments = parser.parse_args()
+    optuna.logging.set_verbosity(optuna.logging.WARNING)
+    n, pairs = arguments.evaluations, []
+    for seed in range(arguments.first_seed, arguments.first_seed + arguments.seeds):
+        seconds, _ = watch(rosenbrock(seed=seed), n + n // 5, seed)
+        pairs.append((around(seconds, n), optuna_seconds(n, seed)))
+    ours, theirs = 1e3 * np.array(pairs).T
+    rows = [
+        ["cages, per query", mean_and_error(ours), f"{ours.mean() / theirs.mean():.3f}"],
+        ["Optuna GPSampler, per suggestion", mean_and_error(theirs), "1"],
+    ]
+    print(markdown([f"d = 12, n = {n}, {len(pairs)} seeds", "CPU ms", "ratio"], rows))
+
+
+if __name__ == "__main__":
+    main()
