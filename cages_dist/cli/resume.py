@@ -27,7 +27,6 @@ def resume(
     address: options.Address = None,
 ) -> None:
     """Continue a run that stopped or was killed. Flags that are left out stay as they were."""
-    from cages_dist.cli.launch import launch
     from cages_dist.cli.origins import load, reload
     from cages_dist.journal import read_ledger
 
@@ -52,4 +51,6 @@ def resume(
         "workers": workers,
         "address": address,
     }
+    from cages_dist.cli.launch import launch
+
     launch(origin, {"cost": ledger.header.cost_unit}, flags, resume=True, quiet=quiet)

@@ -65,7 +65,6 @@ def run(
     ] = None,
 ) -> None:
     """Optimise a problem. Flags override what a study file says."""
-    from cages_dist.cli.launch import launch
     from cages_dist.cli.origins import load
 
     flags = {
@@ -84,6 +83,9 @@ def run(
         "strategy_options": dict(map(_key_and_value, option)) if option else None,
     }
     origin = load(problem, seed=seed, dimensions=dimensions, burn=burn)
+    # Only now, so that a slip in a study is reported without waiting for torch.
+    from cages_dist.cli.launch import launch
+
     launch(origin, origin.settings, flags, resume=resume, quiet=quiet)
 
 

@@ -42,6 +42,10 @@ class Settings:
 
     def completed(self, before: Ledger | None) -> Self:
         """With the gaps filled from the run that is resumed, and then from the defaults."""
+        if self.address and self.backend not in {None, "ray"}:
+            raise InputError(
+                f"an address names a Ray cluster: expected backend 'ray', got {self.backend!r}"
+            )
         settings = self._or(backend="ray") if self.address else self
         if before:
             header = before.header

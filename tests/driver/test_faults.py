@@ -1,0 +1,183 @@
+"""Simulators that raise, hang and crash, and people who stop a run."""
+
+import os
+import random
+import signal
+import time
+import zlib
+from dataclasses import replace
+
+import pytest
+
+from cages_dist import Problem, load_run
+from cages_dist.driver.health import TRIAL, Health
+from cages_dist.driver.loop import RETRIES
+from cages_dist.problems import rosenbrock
+from cages_dist.records import Evaluation
+
+
+def no_licence(x, value):
+    raise RuntimeError("no licence")
+
+
+@pytest.mark.parametrize("fault", [no_licence, None, float("nan"), float("inf")])
+def test_a_failure_is_recorded_and_charged_and_the_run_goes_on(bowl, run, fault):
+    calls = iter(range(1000))
+
+    def coarse(x, value):
+        return value if next(calls) != 2 else fault(x, value) if callable(fault) else fault
+
+    result = run(bowl(coarse=coarse), budget=20)
+    (failed,) = [each for each in result.evaluations if each.status != "ok"]
+    assert (failed.status, failed.value, failed.cost) == ("failed", None, 1)
+    assert result.stop_reason == "budget"
+
+
+def test_a_cheap_source_that_always_fails_is_dropped(bowl, run, caplog):
+    result = run(bowl(coarse=no_licence, costs=(2, 1)), budget=60)
+    assert [each.source for each in result.evaluations].count("coarse") == 7
+    assert "dropping source 'coarse'" in caplog.text
+    assert "no licence" in caplog.text
+    assert result.stop_reason == "budget"
+    assert result.best_value < 0.01
+
+
+@pytest.mark.parametrize("budget", [1000, 18])
+def test_a_target_that_always_fails_stops_the_run_with_its_traceback(bowl, run, caplog, budget):
+    result = run(bowl(no_licence), budget=budget)
+    assert (result.stop_reason, result.best_value) == ("target_failed", None)
+    assert result.total_cost < 100
+    assert 'raise RuntimeError("no licence")' in result.stop_message
+    assert "in no_licence" in caplog.text
+
+
+def test_a_target_that_breaks_in_mid_run_keeps_its_best_and_can_be_mended(bowl, run, tmp_path):
+    calls = iter(range(1000))
+    breaking = bowl(lambda x, value: value if next(calls) < 2 else None, costs=(1, 1))
+    broken = run(breaking, budget=500, run_dir=tmp_path)
+    assert broken.stop_reason == "target_failed"
+    assert broken.best_value is not None
+    mended = run(bowl(costs=(1, 1)), budget=broken.total_cost + 10, run_dir=tmp_path, resume=True)
+    assert mended.stop_reason == "budget"
+    assert mended.best_value < broken.best_value
+
+
+@pytest.mark.parametrize("coarse_too", [False, True])
+def test_a_start_inside_a_failing_region_is_not_a_broken_target(bowl, run, caplog, coarse_too):
+    def partly(x, value):
+        return value if x[0] < 0.45 else None
+
+    result = run(bowl(partly, partly if coarse_too else None, start=0.95), budget=110)
+    assert result.stop_reason == "budget"
+    assert result.best_value < 0.02
+    assert "dropping" not in caplog.text
+
+
+def test_the_search_finds_the_edge_of_a_region_where_the_simulator_fails(bowl, run):
+    """The best point that works, with the value 0.04, is on the region's edge."""
+
+    def partly(x, value):
+        return value if x[0] > 0.5 else None
+
+    result = run(bowl(partly, partly), budget=120)
+    assert result.best_value < 0.07
+
+
+@pytest.mark.parametrize(("rate", "tolerated"), [(0.2, 0), (0.5, 8)])
+def test_chance_failures_do_not_condemn_a_source(bowl, rate, tolerated):
+    rng, problem, condemned = random.Random(0), bowl(), 0
+    common = {"id": 0, "source": "fine", "parameters": problem.first_point, "cost": 1}
+    outcomes = {
+        (role, fails): Evaluation(
+            **common, role=role, value=None if fails else 1, status="failed" if fails else "ok"
+        )
+        for role in (TRIAL, "step")
+        for fails in (False, True)
+    }
+    for _ in range(200):
+        health = Health(problem.space, 0)
+        for _ in range(500):
+            health.observe(outcomes[TRIAL if health.suspect else "step", rng.random() < rate])
+            if health.broken:
+                condemned += 1
+                break
+    assert condemned <= tolerated
+
+
+def test_a_query_that_kills_its_worker_is_retried_a_bounded_number_of_times(bowl, run, tmp_path):
+    poisoned = tmp_path / "poisoned"
+
+    def coarse(x, value):
+        if x[0] != 0.8 and not poisoned.exists():
+            poisoned.write_bytes(x.tobytes())
+        if poisoned.exists() and poisoned.read_bytes() == x.tobytes():
+            os.kill(os.getpid(), signal.SIGKILL)
+        return value
+
+    result = run(bowl(coarse=coarse), budget=25, backend="local", workers=1)
+    lost = [each for each in result.evaluations if each.status == "lost"]
+    assert len(lost) == 1 + RETRIES
+    assert [each.retry_of for each in lost] == [None, *(each.id for each in lost[:-1])]
+    assert all(each.cost == 1 for each in lost)
+    assert result.stop_reason == "budget"
+
+
+@pytest.mark.parametrize("backend", ["local", "ray"])
+def test_rosenbrock_is_solved_although_a_fifth_of_the_evaluations_go_wrong(run, backend):
+    def unreliable(source):
+        def simulate(parameters):
+            match zlib.crc32(source.name.encode() + parameters["x"].tobytes()) % 20:
+                case 0:
+                    raise RuntimeError("diverged")
+                case 1:
+                    time.sleep(3600)
+                case 2:
+                    return float("nan")
+                case 3:
+                    os.kill(os.getpid(), signal.SIGKILL)
+            return source.simulator(parameters)
+
+        return replace(source, simulator=simulate, timeout=1)
+
+    sound = rosenbrock()
+    problem = Problem(sound.parameters, map(unreliable, sound.sources), start=sound.start)
+    goal = 0.01 * sound.target.simulator(sound.start)
+    result = run(problem, budget=800, goal=goal, backend=backend, workers=2)
+    assert result.stop_reason == "goal"
+    assert len({each.status for each in result.evaluations}) >= 3
+
+
+@pytest.mark.parametrize("backend", ["inline", "local"])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_stops_the_run_with_the_best_so_far(bowl, run, tmp_path, backend, number):
+    driver = os.getpid()
+
+    def coarse(x, value):
+        if x[0] != 0.8:
+            os.kill(driver, number)
+            time.sleep(3600)
+        return value
+
+    # A test run in the background inherits an ignored SIGINT.
+    original = signal.signal(number, signal.default_int_handler)
+    try:
+        result = run(bowl(coarse=coarse), budget=99, backend=backend, workers=1, run_dir=tmp_path)
+    finally:
+        restored = signal.signal(number, original)
+    assert restored is signal.default_int_handler
+    assert (result.stop_reason, len(result.running)) == ("interrupted", 1)
+    assert number.name in result.stop_message
+    assert result.best_value == pytest.approx(0.75)
+    assert load_run(tmp_path) == result
+
+
+def test_an_error_in_the_driver_is_raised_and_on_record(bowl, run, tmp_path):
+    def cost(parameters):
+        return 1 if parameters["x"][0] == 0.8 else 1 / 0
+
+    with pytest.raises(ZeroDivisionError):
+        run(bowl(costs=(5, cost)), budget=30, run_dir=tmp_path)
+    result = load_run(tmp_path)
+    assert result.stop_reason == "error"
+    assert "ZeroDivisionError" in result.stop_message
+    assert result.best_value == pytest.approx(0.75)
