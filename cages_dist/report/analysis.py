@@ -61,17 +61,25 @@ class Progress:
 
 @dataclass(frozen=True)
 class Account:
-    """What one source cost in this run, and how well it follows the target."""
+    """What one source cost in this run, and how well it follows the target.
+
+    `late_share` is its share of the later half of the evaluations, when the search knew it.
+    """
 
     name: str
     evaluations: int
     failures: int
     cost: float
     correlation: float | None
+    late_share: float
 
     @property
     def successes(self) -> int:
         return self.evaluations - self.failures
+
+    @property
+    def failure_rate(self) -> float:
+        return self.failures / (self.evaluations or 1)
 
     @property
     def price(self) -> float | None:
@@ -82,16 +90,40 @@ class Account:
 def accounts(result: Result) -> list[Account]:
     """One per source, the target first."""
     correlation = result.insight.correlation if result.insight else {}
+    seen, late = sources_seen(result), result.evaluations[len(result.evaluations) // 2 :]
     return [
         Account(
-            name,
-            len(own := [each for each in result.evaluations if each.source == name]),
-            sum(each.status != "ok" for each in own),
-            sum(each.cost for each in own),
-            correlation.get(name),
+            name=name,
+            evaluations=len(own := [each for each in result.evaluations if each.source == name]),
+            failures=sum(each.status != "ok" for each in own),
+            cost=sum(each.cost for each in own),
+            correlation=correlation.get(name) if name in seen else None,
+            late_share=sum(each.source == name for each in late) / (len(late) or 1),
         )
         for name in result.sources
     ]
+
+
+def sources_seen(result: Result) -> set[str]:
+    """The sources that have given a value. Of the others, the model holds only its prior."""
+    return {each.source for each in (*result.earlier, *result.evaluations) if each.status == "ok"}
+
+
+def predictions(result: Result) -> list[Evaluation]:
+    """The successes whose cost was predicted from measurements, or was declared."""
+    rows, measured = [], {each.source for each in result.earlier if each.cost}
+    for each in result.evaluations:
+        if each.status == "ok" and each.predicted_cost and each.cost:
+            if each.source in measured or result.cost_unit == "declared":
+                rows.append(each)
+            measured.add(each.source)
+    return rows
+
+
+def has_fixed_prices(result: Result) -> bool:
+    """Whether costs were declared, and no simulator reported another."""
+    as_predicted = all(each.cost == each.predicted_cost for each in predictions(result))
+    return result.cost_unit == "declared" and as_predicted
 
 
 def failure_groups(result: Result) -> list[list[Evaluation]]:
@@ -116,7 +148,8 @@ def measured_seconds(evaluation: Evaluation) -> float | None:
 
 def slopes(result: Result) -> list[tuple[str, float, float]]:
     """Each free parameter's slope and its standard deviation, the steepest first."""
-    if result.insight is None:
+    values = sum(each.status == "ok" for each in (*result.earlier, *result.evaluations))
+    if result.insight is None or not result.insight.gradient or values < 2:
         return []
     rows = zip(
         result.space.labels, result.insight.gradient, result.insight.gradient_sd, strict=True

@@ -1,5 +1,6 @@
 """The look that all plots share, set on each figure and never on Matplotlib itself."""
 
+import math
 from typing import Literal
 
 from matplotlib.artist import Artist
@@ -18,7 +19,7 @@ MANY = 400
 # From Okabe and Ito's palette for colour-blind readers. Red is kept for failures.
 _TARGET_COLOUR = "#0072b2"
 _CHEAP_COLOURS = ["#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#8c6d31", "#7b61ff", "#7f8c8d"]
-_MAX_LEGEND = 9
+MAX_KEYS = 1 + len(_CHEAP_COLOURS)
 
 
 def new_axes(width: float, height: float) -> tuple[Figure, Axes]:
@@ -47,6 +48,11 @@ def colours(result: Result) -> dict[str, str]:
     return {target: _TARGET_COLOUR, **cycle}
 
 
+def dot_size(usual: float, count: int) -> float:
+    """Dots shrink in a crowd."""
+    return usual / max(1.0, math.sqrt(count / 150))
+
+
 def plain(text: str, width: int = 28) -> str:
     """A user's text on one short line, with nothing that Matplotlib would take for mathematics."""
     line = "".join(each if each.isprintable() else " " for each in text[: width + 1])
@@ -57,7 +63,7 @@ def source_keys(result: Result) -> list[tuple[str, Artist]]:
     """Legend entries for the sources that were evaluated."""
     used = {each.source for each in result.evaluations}
     keys = [(plain(name), Patch(color=c)) for name, c in colours(result).items() if name in used]
-    return [*keys[: _MAX_LEGEND - 1]]
+    return [*keys[:MAX_KEYS]]
 
 
 def legend(figure: Figure, keys: list[tuple[str, Artist]]) -> None:
@@ -68,7 +74,7 @@ def legend(figure: Figure, keys: list[tuple[str, Artist]]) -> None:
         handles,
         labels,
         loc="outside upper center",
-        ncols=max(1, int(figure.get_figwidth() / (0.45 + 0.07 * longest))),
+        ncols=max(1, int(figure.get_figwidth() / (0.4 + 0.06 * longest))),
         frameon=False,
         fontsize=9,
         labelcolor=INK,

@@ -15,7 +15,7 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
-from cages_dist.report import analysis, canvas, findings, plots, wording
+from cages_dist.report import analysis, canvas, findings, plots, verdicts, wording
 from cages_dist.result import Result
 from cages_dist.text import write_text
 
@@ -57,6 +57,7 @@ def _render(result: Result) -> str:
         analysis=analysis,
         findings=findings,
         plots=plots,
+        verdicts=verdicts,
         wording=wording,
         picture=lambda plot, *options: _picture(plot, result, *options),
         colours=canvas.colours(result),

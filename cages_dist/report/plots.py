@@ -20,34 +20,39 @@ _MAX_NAMED_WORKERS = 24
 
 
 def plot_progress(result: Result, against: Literal["cost", "time"] = "cost") -> Figure:
-    """The target's best value against the cost of all sources, or against wall time."""
+    """The target's best value, and every value, against the total cost or against wall time."""
     if against not in {"cost", "time"}:
         raise unknown("axis", against, ["cost", "time"])
-    progress = analysis.Progress.of(result)
-    ends = analysis.spans(result)[:, 1]
+    progress, ends = analysis.Progress.of(result), analysis.spans(result)[:, 1]
     if not len(progress.best) or (against == "time" and np.isnan(ends).all()):
         return canvas.blank("No value of the target to show.")
     if against == "cost":
-        x, end = progress.cost, result.total_cost
+        steps, x = progress.cost, np.cumsum([each.cost for each in result.evaluations])
         label = f"cost ({wording.COST_UNITS[result.cost_unit]})"
     else:
         length, unit = wording.time_unit(np.nanmax(ends))
-        x, end, label = progress.time / length, np.nanmax(ends) / length, f"wall time ({unit})"
+        steps, x, label = progress.time / length, ends / length, f"wall time ({unit})"
     figure, axes = canvas.new_axes(HALF_WIDTH, 3.2)
-    colour, best = canvas.colours(result)[result.sources[0]], progress.best
-    dots = axes.scatter(x, progress.value, s=30, c=colour, alpha=0.35, lw=0)
-    dots.set_rasterized(len(x) > MANY)
-    [line] = axes.step([*x, end], [*best, best[-1]], where="post", color=colour, linewidth=2)
-    # A few very bad values must not flatten the curve.
+    colours, best, end = canvas.colours(result), progress.best, np.nanmax(x, initial=0)
+    values = np.array([each.value for each in result.evaluations], dtype=float)
+    for rank, (name, colour) in enumerate(colours.items()):
+        own = np.array([each.source == name for each in result.evaluations], dtype=bool)
+        size, alpha, layer = (10.0, 0.55, 1) if rank else (24.0, 0.8, 2)
+        size = canvas.dot_size(size, own.sum())
+        dots = axes.scatter(x[own], values[own], size, colour, alpha=alpha, lw=0, zorder=layer)
+        dots.set_rasterized(own.sum() > MANY)
+    [line] = axes.step([*steps, end], [*best, best[-1]], where="post", color=INK, lw=1.4, zorder=3)
+    # Neither a few very bad values nor a source on another scale may flatten the curve.
     shown = np.r_[best, np.quantile(progress.value, [0.25, 0.75], method="nearest")]
     low, high = shown.min(), shown.max()
     if result.direction == "minimize" and 0 < 30 * low < high:
         canvas.log_scale(axes, "y", high / low)
         axes.set_ylim(low / 1.5, high * 2)
-    elif high - low > 1e-12 * abs(high):
-        axes.set_ylim(low - 0.08 * (high - low), high + 0.08 * (high - low))
-    axes.set(xlabel=label, ylabel=plain(result.sources[0]), xlim=(0, 1.02 * end or 1))
-    canvas.legend(figure, [("best so far", line), ("evaluation", dots)])
+    else:
+        margin = 0.08 * (high - low if high - low > 1e-12 * abs(high) else abs(high) or 1)
+        axes.set_ylim(low - margin, high + margin)
+    axes.set(xlabel=label, ylabel="value", xlim=(0, 1.03 * end or 1))
+    canvas.legend(figure, [("best", line), *canvas.source_keys(result)])
     return figure
 
 
@@ -63,7 +68,7 @@ def plot_spending(result: Result) -> Figure:
         shares = np.array(
             [each.evaluations / len(result.evaluations), each.cost / result.total_cost]
         )
-        bars = axes.barh(["evaluations", "spending"], shares, 0.6, left, color=colour)
+        bars = axes.barh(["evaluations", "spending"], shares, 0.5, left, color=colour)
         labels = [f"{share:.0%}" if share >= 0.09 else "" for share in shares]
         axes.bar_label(bars, labels, label_type="center", color="white", size=9, weight="bold")
         left += shares
@@ -76,24 +81,26 @@ def plot_spending(result: Result) -> Figure:
 
 def plot_latent_map(result: Result) -> Figure:
     """Where the model places the sources: the nearer to the target, the more alike."""
-    if result.insight is None or len(result.insight.latent) < 2:
-        return canvas.blank("The run holds no map of its sources.")
+    seen, insight = analysis.sources_seen(result), result.insight
+    latent = insight.latent if insight else {}
+    points = {name: np.r_[z, 0, 0][:2] for name, z in latent.items() if name in seen}
+    if insight is None or len(points) < 2:
+        return canvas.blank("The run has no map of its sources.")
     figure, axes = canvas.new_axes(HALF_WIDTH, 2.8)
-    points = {name: np.r_[z, 0, 0][:2] for name, z in result.insight.latent.items()}
     colours, keys = canvas.colours(result), []
     for name, (x, y) in points.items():
         is_target = name == result.sources[0]
-        marker, size = ("*", 260) if is_target else ("o", 70)
+        marker, size = ("*", 330) if is_target else ("o", 55)
         dot = axes.scatter(x, y, size, colours[name], marker=marker, ec="white", zorder=3)
         axes.plot([0, x], [0, y], color=colours[name], linewidth=1, linestyle=":")
-        correlation = result.insight.correlation.get(name)
+        correlation = insight.correlation.get(name)
         note = "" if is_target or correlation is None else f" (ρ = {correlation:.2f})"
         keys.append((plain(name, 18) + note, dot))
     axes.update_datalim([(-0.05, -0.05), (0.05, 0.05)])
     axes.margins(0.2)
     axes.set_aspect("equal", adjustable="datalim")
     axes.set_xlabel("latent position: nearer is more alike")
-    canvas.legend(figure, [*keys[:8]])
+    canvas.legend(figure, [*keys[: canvas.MAX_KEYS]])
     return figure
 
 
@@ -102,8 +109,7 @@ def plot_costs(result: Result) -> Figure:
 
     Declared costs need no predicting, so they are set against the measured time.
     """
-    done = [each for each in result.evaluations if each.status == "ok" and each.predicted_cost]
-    declared = result.cost_unit == "declared" and all(e.cost == e.predicted_cost for e in done)
+    done, declared = analysis.predictions(result), analysis.has_fixed_prices(result)
     measured = [analysis.measured_seconds(each) if declared else each.cost for each in done]
     rows = [(each, cost) for each, cost in zip(done, measured, strict=True) if cost]
     if not rows:
@@ -111,7 +117,8 @@ def plot_costs(result: Result) -> Figure:
     x, y = np.array([(each.predicted_cost, cost) for each, cost in rows], dtype=float).T
     figure, axes = canvas.new_axes(6, 3.8)
     colours = canvas.colours(result)
-    dots = axes.scatter(x, y, 18, [colours[each.source] for each, _ in rows], alpha=0.6, lw=0)
+    fills = [colours[each.source] for each, _ in rows]
+    dots = axes.scatter(x, y, canvas.dot_size(20, len(x)), fills, alpha=0.6, lw=0)
     dots.set_rasterized(len(x) > MANY)
     rate = np.median(y / x) if declared else 1
     ends = np.array([min(x.min(), y.min() / rate) / 1.6, max(x.max(), y.max() / rate) * 1.6])
@@ -146,7 +153,7 @@ def plot_timeline(result: Result) -> Figure:
     colours = canvas.colours(result)
     fills = [colours[each.source] for each in rows]
     # The outline keeps the shortest evaluations visible.
-    bars = PolyCollection(list(corners), facecolors=fills, edgecolors=fills, linewidths=0.3 * few)
+    bars = PolyCollection(list(corners), facecolors=fills, edgecolors=fills, linewidths=0.6 * few)
     bars.set_rasterized(len(rows) > MANY)
     axes.add_collection(bars)
     keys = canvas.source_keys(result)
@@ -168,7 +175,7 @@ def plot_gradient(result: Result) -> Figure:
     """The steepest slopes of the target at the best point, within two standard deviations."""
     everything = analysis.slopes(result)
     if not everything:
-        return canvas.blank("The run holds no model of the gradient.")
+        return canvas.blank("The run has no estimate of the gradient.")
     names, slope, sd = zip(*everything[:_MAX_SLOPES], strict=True)
     figure, axes = canvas.new_axes(FULL_WIDTH, 1.1 + 0.23 * len(names))
     margin, colour = 2 * np.array(sd), canvas.colours(result)[result.sources[0]]

@@ -27,7 +27,7 @@ def percent(share: float) -> str:
 
 def duration(seconds: float) -> str:
     length, unit = time_unit(seconds)
-    return f"{number(seconds / length, 3)} {unit}"
+    return f"{number(seconds / length, 3)}\N{NO-BREAK SPACE}{unit}"
 
 
 def time_unit(seconds: float) -> tuple[float, str]:

@@ -14,6 +14,8 @@ _NUMBER = re.compile(r"([-+]?)([\d.,]*\d[.,]?)(?:[ed]([-+]?\d+))?", re.ASCII)
 _SPACED_THOUSANDS = re.compile(r"[-+]?\d{1,3}([ \u00a0\u2009\u202f'’]\d{3})+([.,]\d*)?")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,])(?:\d{2,3}\1)*\d{3}(?:(?!\1)[.,]\d*)?")
+# What programs write, less the three decimals that might be thousands. It is only a short cut.
+_PLAIN = re.compile(r"-?\d+\.(\d{4,}|\d\d?)(e[-+]?\d+)?")
 _OTHER_MARK = {".": ",", ",": "."}
 
 
@@ -28,7 +30,11 @@ class NumberReader:
         self._decimal_marks: set[str] = set()
         self._group_marks: set[str] = set()
         for cell in cells:
-            if isinstance(cell, str) and ("." in cell or "," in cell):
+            if not isinstance(cell, str):
+                continue
+            if _PLAIN.fullmatch(cell):
+                self._decimal_marks.add(".")
+            elif "." in cell or "," in cell:
                 self._learn_from(_tidy(cell))
         self._decimal_marks = self._decimal_marks or {usual_mark}
 
@@ -51,6 +57,8 @@ class NumberReader:
             self._decimal_marks.add(_OTHER_MARK[grouped[1]])
 
     def _parse(self, cell: str) -> float:
+        if _PLAIN.fullmatch(cell):
+            return float(cell)
         text = _tidy(cell)
         if either := _EITHER.fullmatch(text):
             return self._settle(text, either[1])

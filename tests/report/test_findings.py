@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 
-from cages_dist.records import Insight
-from cages_dist.report import analysis, findings
+from cages_dist.records import Best, Insight
+from cages_dist.report import analysis, findings, verdicts
 from cages_dist.report.analysis import Account
+
+TARGET = Account("fine", 10, 0, 100, 1, late_share=0.05)
 
 
 def insight(gradient=(0, 0), **facts):
@@ -21,13 +23,14 @@ def insight(gradient=(0, 0), **facts):
         ([900, 90, 9, 1, 0.1, 0.08, 0.04, 0.02], {}, "Still improving"),
         ([2, 3, 4, 5, 6, 7, 8, 9], {"direction": "maximize"}, "Still improving"),
         ([9, 6, 5.1, 5.01, 5.01, 5.002, 5.001, 5], {}, "Nearly converged"),
+        ([9, 6, 5, 6, 5, 6, 5, 4.5], {"best": Best(6, 5.4, estimated=True)}, "Within the noise"),
         ([9, 5, 6, 7, 6, 7, 6, 7], {}, "No recent gain"),
         ([9, 5, 6, 7, 6, 7, 6, 7], {"insight": insight(converged=True)}, "Converged"),
     ],
 )
 def test_convergence(make_result, values, facts, label):
     result = make_result([{"value": value} for value in values], **facts)
-    assert findings.convergence(result).label == label
+    assert verdicts.convergence(result).label == label
 
 
 def test_progress_counts_every_sources_cost_and_only_the_targets_values(make_result):
@@ -65,8 +68,25 @@ def test_the_pause_before_a_resume_is_not_wall_time(make_result):
     ],
 )
 def test_worth_of_a_cheap_source(evaluations, failures, cost, correlation, label):
-    source = Account("coarse", evaluations, failures, cost, correlation)
-    assert findings.worth(source, Account("fine", 10, 0, 100, 1)).label == label
+    source = Account("coarse", evaluations, failures, cost, correlation, late_share=0.5)
+    assert verdicts.worth(source, TARGET, [True] * 9).label == label
+
+
+@pytest.mark.parametrize(("gains", "label"), [(7, "Worth it"), (2, "Not worth it")])
+def test_steps_that_paid_off_outweigh_a_low_correlation(gains, label):
+    source = Account("coarse", 400, 0, 400, 0.1, late_share=0.95)
+    assert verdicts.worth(source, TARGET, [n < gains for n in range(9)]).label == label
+
+
+def test_a_source_is_not_blamed_for_points_where_the_target_fails_too():
+    source, target = Account("coarse", 50, 30, 50, 0.95, 0.5), Account("fine", 10, 5, 100, 1, 0.5)
+    assert verdicts.worth(source, target, [True] * 4).label == "Worth it"
+
+
+def test_a_source_without_a_value_has_no_learnt_correlation(make_result):
+    prior = Insight(correlation={"fine": 1, "coarse": 0.98}, latent={}, gradient=[], gradient_sd=[])
+    result = make_result([{"value": 1}, {"source": "coarse"}], insight=prior)
+    assert [each.correlation for each in analysis.accounts(result)] == [1, None]
 
 
 def test_wrongly_declared_costs_are_pointed_out(make_result):
@@ -82,7 +102,7 @@ def test_the_cost_model_is_set_against_a_running_mean(make_result):
 
 @pytest.mark.parametrize(("direction", "move"), [("minimize", "raising"), ("maximize", "lowering")])
 def test_the_gradient_says_which_way_to_go(make_result, direction, move):
-    result = make_result([{"value": 1}], direction=direction, insight=insight([1.5, -7]))
+    result = make_result([{"value": 1}] * 2, direction=direction, insight=insight([1.5, -7]))
     assert "1 can be told from zero: “rate”" in findings.gradient(result)
     assert f"{move} “rate”" in findings.gradient(result)
 
