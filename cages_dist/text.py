@@ -2,6 +2,7 @@
 
 import codecs
 import logging
+import os
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -24,6 +25,13 @@ _NOT_LATIN = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "cp936",
 _OTHER_LATIN = ["cp1250", "cp1254", "cp1257", "cp1258", "cp850", "mac_roman"]
 _DECLARATION = re.compile(rb"\A(?:.*[\r\n]+)?[ \t]*#.*?coding[:=][ \t]*([-\w.]+)")
 _NOT_TEXT = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"PAR1", b"\x93NUMPY", b"%PDF")
+
+
+def resolve(path: str, base: Path) -> Path:
+    """A path as a user wrote it, perhaps with `~` or on Windows, taken from the folder `base`."""
+    # Unlike pathlib's, this expansion leaves a name such as ~old.csv alone.
+    expanded = os.path.expanduser(path.replace("\\", "/"))  # noqa: PTH111
+    return Path(os.path.normpath(base / expanded))
 
 
 def read_text(path: Path, *, max_bytes: int, names: Iterable[str] | None = None) -> str:

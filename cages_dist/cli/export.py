@@ -33,9 +33,12 @@ def export(
         raise unknown("--format", form, writers)
     result = load_run(run_dir)
     text = writers[form](result)
-    if out is None:
-        # As bytes, since the terminal's encoding may lack some of the names' characters.
+    if out is None and sys.stdout.isatty():
+        print(printable(text.removeprefix("\ufeff"), lines=True), end="")
+    elif out is None:
+        # As bytes, since the stream's own encoding may lack some of the names' characters.
         sys.stdout.buffer.write(text.encode(errors="backslashreplace"))
-        return
-    write_text(out, text)
-    print(f"Wrote {len(result.earlier) + len(result.evaluations)} rows to {printable(str(out))}")
+    else:
+        write_text(out, text)
+        rows = len(result.earlier) + len(result.evaluations)
+        print(f"Wrote {rows} rows to {printable(str(out))}")

@@ -15,6 +15,7 @@ from cages_dist.backends.checks import attached
 from cages_dist.cli.origins import Origin
 from cages_dist.optimizer import Optimizer
 from cages_dist.records import Evaluation, Query
+from cages_dist.study.code import users_code
 from cages_dist.terminal import UNITS, amount, console, printable
 from cages_dist.warm_start import load_earlier
 from cages_workers.messages import Measurement, Task
@@ -64,14 +65,15 @@ def _description(optimizer: Optimizer) -> str:
     numbers = ", ".join(f"{name} = {value:.6g}" for name, value in start)
     aim = f"{problem.direction.capitalize()} {problem.target.name!r}"
     more = ", ..." if space.columns[12:] else "."
-    return printable(f"{aim} over {space.dimensions} dimensions, from {numbers}{more}")
+    return printable(f"{aim} (d = {space.dimensions}), from {numbers}{more}")
 
 
 def _evaluate_each(optimizer: Optimizer, backend: Backend) -> Iterator[Evaluation]:
     point = optimizer.problem.first_point
     for number, source in enumerate(optimizer.problem.sources):
-        declared = source.cost_at(point) or 0.0
-        source.noise_at(point)
+        with users_code(f"source {source.name!r}"):
+            declared = source.cost_at(point) or 0.0
+            source.noise_at(point)
         query = Query(
             id=number, source=source.name, parameters=point, predicted_cost=declared, role="start"
         )

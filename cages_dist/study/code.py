@@ -3,7 +3,6 @@
 import hashlib
 import importlib
 import importlib.util
-import os
 import sys
 import traceback
 from collections.abc import Iterator
@@ -14,6 +13,7 @@ from typing import Any
 
 from cages_dist.backends.user_code import is_installed
 from cages_dist.errors import CagesError, InputError, unknown
+from cages_dist.text import resolve
 
 _PACKAGE = str(Path(__file__).parents[1])
 
@@ -50,11 +50,6 @@ def load_file(path: Path) -> ModuleType:
         if _leads_to(name, path):
             return importlib.import_module(name)
         return _import_unnamed(path)
-
-
-def resolve(path: str, base: Path) -> Path:
-    """An absolute path. Backslashes count as slashes, for studies written on Windows."""
-    return Path(os.path.normpath(base / Path(path.replace("\\", "/")).expanduser()))
 
 
 @contextmanager

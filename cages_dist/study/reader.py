@@ -14,9 +14,9 @@ from cages_dist.errors import InputError, positive_number
 from cages_dist.problem import Problem, Source
 from cages_dist.simulators import Actor, Command
 from cages_dist.space import Parameter
-from cages_dist.study.code import load_object, resolve
+from cages_dist.study.code import load_object
 from cages_dist.study.schema import KINDS, ParameterTable, SourceTable, StudyFile, explain
-from cages_dist.text import read_text
+from cages_dist.text import read_text, resolve
 from cages_dist.units import seconds
 
 logger = logging.getLogger(__name__)
@@ -94,6 +94,8 @@ def _parameter(name: str, given: Any) -> Any:
             raise InputError(f"{name!r} belongs at the top of the file, above every [table]")
         if not isinstance(given, dict):
             return given
+        if "start" in given:
+            raise InputError("a starting value goes in a table of its own, [start]")
         for key in ("choices", "categories", "values", "options"):
             if isinstance(given.get(key), list):
                 return list(map(str, given[key]))  # As text, two choices cannot pass for bounds.

@@ -84,7 +84,7 @@ class Table(BaseModel):
         for key in given if isinstance(given, dict) else ():
             if key in cls.model_fields:
                 continue
-            if key in StudyFile.model_fields:
+            if key in StudyFile.model_fields and key != "name":
                 raise InputError(f"{key!r} belongs at the top of the file, above every [table]")
             raise unknown("key", key, cls.model_fields)
         return given

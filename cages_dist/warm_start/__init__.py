@@ -8,7 +8,7 @@ from typing import Any
 from cages_dist.errors import InputError
 from cages_dist.problem import Problem
 from cages_dist.records import CostUnit, Evaluation
-from cages_dist.text import read_text
+from cages_dist.text import read_text, resolve
 from cages_dist.warm_start import sheets
 from cages_dist.warm_start.columns import known_headings
 from cages_dist.warm_start.rows import read_rows
@@ -34,7 +34,7 @@ def load_earlier(
         raise InputError(f"warm_start: expected a file's path or a DataFrame, got a {kind}")
     origin = os.fspath(data) if is_file else "warm_start"
     try:
-        sheet = _read_file(Path(data), problem) if is_file else sheets.from_frame(data)
+        sheet = _read_file(data, problem) if is_file else sheets.from_frame(data)
         evaluations = read_rows(sheet, problem, cost_unit) if sheet.header else []
     except InputError as error:
         raise InputError(f"{origin}: {error}") from None
@@ -43,7 +43,8 @@ def load_earlier(
     return evaluations
 
 
-def _read_file(path: Path, problem: Problem) -> sheets.Sheet:
+def _read_file(name: str | os.PathLike[str], problem: Problem) -> sheets.Sheet:
+    path = resolve(os.fspath(name), Path())
     if path.is_dir():
         raise InputError("expected a file, got a folder; `cages export` writes a run to a file")
     names = [*problem.parameters, *(source.name for source in problem.sources)]

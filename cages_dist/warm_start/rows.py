@@ -31,7 +31,11 @@ _ROUNDING = 1e-14
 def read_rows(sheet: Sheet, problem: Problem, cost_unit: CostUnit | None) -> list[Evaluation]:
     reader = _RowReader(sheet, problem, cost_unit)
     evaluations: list[Evaluation] = []
-    faults = []
+    faults = [
+        f"row {number}: this is an evaluation, but it stands above the header"
+        for number, row in enumerate(sheet.title, start=1)
+        if reader.can_read(row)
+    ]
     for place, row in sheet.rows.items():
         try:
             if reader.is_remark(row):
@@ -67,6 +71,12 @@ class _RowReader:
         if filled == [0] and _text(row[0]).startswith("#"):
             return True
         return not {*self.numeric, self.columns.facts.get("source")}.intersection(filled)
+
+    def can_read(self, row: Sequence[Any]) -> bool:
+        try:
+            return self.read(row, 0).value is not None
+        except InputError:
+            return False
 
     def read(self, row: Sequence[Any], identity: int) -> Evaluation:
         if any(map(_text, row[len(self.header) :])):

@@ -21,11 +21,15 @@ _MAX_CELL = 2**31 - 1
 
 @dataclass(frozen=True)
 class Sheet:
-    """Rows by the place where people will look for them, such as "row 7"."""
+    """Rows by the place where people will look for them, such as "row 7".
+
+    `title` holds the rows above the header.
+    """
 
     header: list[str]
     rows: Mapping[str, Sequence[Any]]
     decimal_mark: str = "."
+    title: Sequence[Sequence[str]] = ()
 
 
 def from_csv(text: str, expected: Collection[str]) -> Sheet:
@@ -34,7 +38,8 @@ def from_csv(text: str, expected: Collection[str]) -> Sheet:
     usual_limit = csv.field_size_limit(_MAX_CELL)
     try:
         delimiter, above = _find_header(text, expected)
-        lines = islice(io.StringIO(text, newline=""), above, None)
+        lines = io.StringIO(text, newline="")
+        title = [next(_reader([line], delimiter)) for line in islice(lines, above)]
         records = ([unescape(cell) for cell in row] for row in _reader(lines, delimiter))
         header = next(records)
         # Rows are numbered as in a spreadsheet. Files joined end to end repeat their header.
@@ -49,7 +54,7 @@ def from_csv(text: str, expected: Collection[str]) -> Sheet:
     _check_length(len(rows))
     if "cost_unit" not in header:  # An export's quotes are sound, and its messages hold anything.
         _check_quotes(rows, len(header), delimiter)
-    return Sheet(header, rows, "," if delimiter == ";" else ".")
+    return Sheet(header, rows, "," if delimiter == ";" else ".", title)
 
 
 def from_json(text: str) -> Sheet:

@@ -148,6 +148,7 @@ def test_other_numbers_settle_what_a_separator_means(load, rows, x):
         ("x;source;value\n1.234;fine;0,5", "row 2: 'x': '1.234' is ambiguous"),
         ("x,source,value\n1,5,fine,2,5", "row 2: expected 3 cells.*decimal comma"),
         ("title\n\nx,source,value\n\n1,fnie,1", "row 5: unknown source 'fnie'.*mean 'fine'"),
+        ("1,fine,1\nx,source,value\n2,fine,1", "row 1: .*above the header"),
         ("x,source,value\n1,,1", "row 2: unknown source ''"),
         ("x,source,value\n-1,fine,1", r"row 2: 'x': -1.0 is outside its bounds \[0.0, 5000.0\]"),
         ("x,source,value\n,fine,1", "row 2: 'x': expected a number, got an empty cell"),
