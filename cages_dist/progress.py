@@ -1,5 +1,6 @@
 """Shows a run as it goes: a live bar on a terminal, and plain lines anywhere else."""
 
+import sys
 import time
 from contextlib import suppress
 from datetime import timedelta
@@ -18,6 +19,12 @@ REFRESH_SECONDS = 0.2
 # A log gets a line at each twentieth of the run, and once a minute if there is any news.
 LINE_SHARE = 0.05
 LINE_SECONDS = 60.0
+
+
+def say(line: str) -> None:
+    # If the terminal or the pipe has gone, that is no reason to give up the run.
+    with suppress(OSError):
+        print(printable(line), file=sys.stderr, flush=True)
 
 
 class Progress:
@@ -62,14 +69,11 @@ class Progress:
     def _draw(self) -> None:
         self._drawn_at, self._drawn_share = time.monotonic(), self._share()
         self._drawn_rows = len(self.ledger.evaluations)
-        try:
-            if self._live:
+        if self._live:
+            with suppress(OSError):
                 self._live.update(self._bar(), refresh=True)
-            else:
-                print(f"{self._standing()} | {self._counts()}", file=self._console.file, flush=True)
-        except OSError:
-            # The terminal or the pipe has gone, which is no reason to give up the run.
-            self._shown = False
+        else:
+            say(f"{self._standing()} | {self._counts()}")
 
     def _bar(self) -> Group:
         row = Table.grid(padding=(0, 1))

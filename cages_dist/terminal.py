@@ -25,6 +25,10 @@ def tolerate_any_text() -> None:
             stream.reconfigure(errors="backslashreplace")
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"
+
+
 def amount(number: float) -> str:
-    """A cost, to about three digits, and without an exponent where it is large."""
+    """A cost, to four digits, and without an exponent where it is large."""
     return f"{number:,.0f}" if 1000 <= number < 1e12 else f"{number:.4g}"

@@ -9,11 +9,11 @@ from rich import box
 from rich.table import Table
 
 from cages_dist.journal import Ledger
-from cages_dist.terminal import UNITS, amount, console, printable
+from cages_dist.terminal import UNITS, amount, console, counted, printable
 
 _UNFINISHED = {
     "running": "Running.",
-    "killed": "The driver is gone without a word; it was probably killed. The run can be resumed.",
+    "killed": "The driver was killed, or its machine went down. The run can be resumed.",
 }
 
 
@@ -71,10 +71,10 @@ def print_summary(ledger: Ledger, *, live: bool, with_traceback: bool = True) ->
 
 
 def _sources(run: dict[str, Any]) -> Table:
-    table = Table(box=box.SIMPLE_HEAD)
+    table = Table(box=box.SIMPLE_HEAD, collapse_padding=True)
     table.add_column("source", overflow="fold")
     for heading in ("evaluations", "failed", "cost", "share", "learnt cost", "correlation"):
-        table.add_column(heading, justify="right")
+        table.add_column(heading, justify="right", no_wrap=True)
     for name, source in run["sources"].items():
         cost, learnt, correlation = (
             source["cost"] or 0,
@@ -97,7 +97,7 @@ def _totals(run: dict[str, Any]) -> str:
     budget = f" of {amount(run['budget'])}" if run["budget"] else ""
     parts = [
         f"Cost {amount(run['total_cost'] or 0)}{budget}{UNITS[run['cost_unit']]}",
-        f"{run['evaluations']} evaluations",
+        counted(run["evaluations"], "evaluation"),
         *(f"{run[key]} {key}" for key in ("unfinished", "earlier") if run[key]),
     ]
     if run["utilisation"] is not None:

@@ -8,12 +8,13 @@ from cages_dist.history import TARGET
 from cages_dist.journal import Ledger
 from cages_dist.optimizer import Optimizer
 from cages_dist.result import StopReason
-from cages_dist.terminal import UNITS, amount
+from cages_dist.terminal import UNITS, amount, counted
 
 Clock = Callable[[], float]
 
-# Time kept for the last check on the target, in multiples of its latest duration.
-CLOSING_TIME = 2.5
+# What is kept for a last check on the target, in multiples of its usual duration and cost.
+CLOSING_TIME = 2.0
+CLOSING_COST = 1.5
 
 
 class Ending(NamedTuple):
@@ -46,7 +47,9 @@ class Limits:
         goal, best, sign = self.launch.goal, self.ledger.best, self.ledger.sign
         if goal is not None and best and sign * best.value <= sign * goal:
             return Ending("goal", f"Reached the goal of {goal:g}.")
-        return self._out_of_time() if self.seconds_left <= 0 else None
+        if self.seconds_left <= 0:
+            return Ending("time_limit", f"Reached the time limit of {self.launch.time_limit:g} s.")
+        return None
 
     def used_up(self) -> bool:
         return self.evaluations_left <= 0 or self.optimizer.remaining <= 0
@@ -56,40 +59,29 @@ class Limits:
         rounding = 1e-9 * self.ledger.spent
         return self.optimizer.remaining >= -rounding
 
-    def allowance(self) -> float:
-        """What the strategy may still spend, as far as limits other than the budget go.
+    def closing_allowance(self) -> float | None:
+        """Near a limit that the strategy cannot see, enough for one evaluation of the target.
 
-        Near such a limit it gets just enough for one evaluation of the target, so that it closes
-        as it would at the end of a budget.
+        Told that no more remains, the strategy closes as it would at the end of a budget.
         """
-        if not self._closing():
-            return math.inf
-        history = self.optimizer.history
-        return 1.001 * self.optimizer.costs.at(history.x[-1], TARGET)
+        duration = self.ledger.tallies[self.ledger.target].latest_seconds
+        near = self.evaluations_left <= 1 or self.seconds_left < CLOSING_TIME * duration
+        if not near or self.ledger.best is None:
+            return None
+        return CLOSING_COST * self.optimizer.costs.at(self.optimizer.history.x[-1], TARGET)
 
     def nothing_to_ask(self) -> Ending:
         """Why no query is running and none can be asked."""
         if self.evaluations_left <= 0:
-            return Ending("max_evaluations", f"Made {len(self.ledger.evaluations)} evaluations.")
+            made = counted(len(self.ledger.evaluations), "evaluation")
+            return Ending("max_evaluations", f"Made {made}, as many as allowed.")
         budget, unit = self.launch.budget, UNITS[self.optimizer.cost_unit]
         if budget and self.optimizer.remaining < 2 * self._dearest():
             spent = f"Spent {amount(self.ledger.spent)} of the budget of {amount(budget)}{unit}"
             if self.ledger.best:
                 return Ending("budget", f"{spent}.")
             return Ending("budget", f"{spent}, which is too small to evaluate the target.")
-        if self._closing():
-            if self.evaluations_left <= 1:
-                return Ending("max_evaluations", "The last evaluation allowed was of no use.")
-            return self._out_of_time()
         return Ending("exhausted", "The strategy has nothing left to try.")
-
-    def _closing(self) -> bool:
-        duration = self.ledger.tallies[self.ledger.target].latest_seconds
-        near = self.evaluations_left <= 1 or self.seconds_left < CLOSING_TIME * duration
-        return near and self.ledger.best is not None
-
-    def _out_of_time(self) -> Ending:
-        return Ending("time_limit", f"Reached the time limit of {self.launch.time_limit:g} s.")
 
     def _dearest(self) -> float:
         history = self.optimizer.history

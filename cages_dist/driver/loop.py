@@ -1,16 +1,19 @@
 """The asynchronous loop: whenever a worker is free, it gets the next query."""
 
 import logging
+import time
 from collections.abc import Callable
 
 from cages_dist.backends.base import Backend
 from cages_dist.driver.health import TRIAL, Health
 from cages_dist.driver.interrupts import Interrupts
-from cages_dist.driver.limits import Ending, Limits
+from cages_dist.driver.limits import Clock, Ending, Limits
 from cages_dist.driver.recorder import Recorder
+from cages_dist.journal import Journal
 from cages_dist.optimizer import Optimizer
 from cages_dist.records import Evaluation, Query
 from cages_dist.strategies.base import Proposal
+from cages_dist.terminal import counted
 from cages_workers.messages import Measurement, Task
 
 logger = logging.getLogger(__name__)
@@ -33,21 +36,21 @@ class Driver:
         self,
         optimizer: Optimizer,
         backend: Backend,
-        recorder: Recorder,
-        limits: Limits,
+        journal: Journal,
         *,
+        clock: Clock = time.monotonic,
         interrupts: Interrupts | None = None,
         show: Callable[[], None] = lambda: None,
     ) -> None:
         self.optimizer = optimizer
         self.backend = backend
-        self.recorder = recorder
-        self.ledger = ledger = recorder.ledger
-        self.limits = limits
+        self.ledger = ledger = journal.ledger
+        self.recorder = Recorder(optimizer, journal, clock)
+        self.limits = Limits(optimizer, ledger, clock)
         self.interrupts = interrupts or Interrupts()
         self.show = show
         self.health = {name: Health(ledger.space, optimizer.seed) for name in ledger.tallies}
-        self._unsent = dict(ledger.running) if limits.affords_running() else {}
+        self._unsent = dict(ledger.running) if self.limits.affords_running() else {}
         self._lost: dict[int, Query] = {}
         self._attempts: dict[int, int] = {}
         self._declined: object = None
@@ -62,6 +65,7 @@ class Driver:
                 self.show()
         except KeyboardInterrupt:
             ending = self._interrupted()
+        self.recorder.conclude(ending)
         return ending
 
     def _turn(self) -> Ending | None:
@@ -108,15 +112,19 @@ class Driver:
         if not room or situation == self._declined or self.limits.used_up():
             return None
         trusted = [name for name in room if not self.health[name].suspect]
-        query = (
-            self._trial([name for name in room if name not in trusted])
-            or self._retry(trusted)
-            or self.optimizer.propose(
-                workers=self.backend.capacity, room=trusted, allowance=self.limits.allowance()
-            )
-        )
+        suspects = [name for name in room if name not in trusted]
+        query = self._trial(suspects) or self._retry(trusted) or self._propose(trusted)
         self._declined = None if query else situation
         return query
+
+    def _propose(self, room: list[str]) -> Query | None:
+        workers = self.backend.capacity
+        if allowance := self.limits.closing_allowance():
+            target = [name for name in room if name == self.ledger.target]
+            check = self.optimizer.propose(workers=workers, room=target, allowance=allowance)
+            if check or self.recorder.in_flight:
+                return check
+        return self.optimizer.propose(workers=workers, room=room)
 
     def _trial(self, suspects: list[str]) -> Query | None:
         for name in suspects:
@@ -167,9 +175,10 @@ class Driver:
         failure = health.last_failure
         if not failure or not (health.broken or (unproven and not self.ledger.best)):
             return None
+        attempts = counted(health.streak, "evaluation")
         return Ending(
             "target_failed",
-            f"The target, {failure.source!r}, failed {health.streak} times in a row.\n"
+            f"The target, {failure.source!r}, failed its last {attempts}.\n"
             f"{(failure.traceback or failure.error or failure.status).rstrip()}",
         )
 

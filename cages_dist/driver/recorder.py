@@ -1,15 +1,20 @@
 """Keeps the optimizer and the journal in step."""
 
+import logging
 import time
 
 from cages_dist.driver.limits import Clock, Ending
 from cages_dist.journal import Journal, entries
 from cages_dist.journal.changes import changes
 from cages_dist.optimizer import Optimizer
-from cages_dist.records import Evaluation, Query
+from cages_dist.records import Evaluation, Insight, Query
+
+logger = logging.getLogger(__name__)
 
 SYNC_SECONDS = 1.0
+# Checkpoints are this far apart, or further if they would take more than a share of the time.
 CHECKPOINT_SECONDS = 10.0
+CHECKPOINT_SHARE = 0.02
 
 
 class Recorder:
@@ -24,7 +29,8 @@ class Recorder:
         self._busy_seconds = ledger.checkpoint.busy_seconds
         self._worker_seconds = ledger.checkpoint.worker_seconds
         self._workers = 0
-        self._counted_at = self._synced_at = self._checkpoint_at = clock()
+        self._counted_at = self._synced_at = clock()
+        self._checkpoint_due = clock() + CHECKPOINT_SECONDS
         self._checkpoint_rows = 0
         optimizer.restore(
             [*ledger.earlier, *ledger.evaluations],
@@ -58,7 +64,7 @@ class Recorder:
         # Workers are not idle before they could first be given work: they are starting.
         now = self._count_workers(workers if self._workers or self.in_flight else 0)
         news = len(self.ledger.evaluations) > self._checkpoint_rows
-        if news and now - self._checkpoint_at > CHECKPOINT_SECONDS:
+        if news and now > self._checkpoint_due:
             self._checkpoint()
         if idle or now - self._synced_at > SYNC_SECONDS:
             self.journal.sync()
@@ -93,7 +99,17 @@ class Recorder:
                 busy_seconds=self._busy_seconds + sum(now - at for at in self.in_flight.values()),
                 worker_seconds=self._worker_seconds,
                 costs=self._expected_costs(),
-                insight=self.optimizer.result().insight,
+                insight=self._insight(),
             )
         )
-        self._checkpoint_at, self._checkpoint_rows = self._clock(), len(self.ledger.evaluations)
+        self._checkpoint_rows = len(self.ledger.evaluations)
+        taken = self._clock() - now
+        self._checkpoint_due = now + max(CHECKPOINT_SECONDS, taken / CHECKPOINT_SHARE)
+
+    def _insight(self) -> Insight | None:
+        try:
+            return self.optimizer.result().insight
+        except Exception:
+            # It is only for show, and not worth the evaluations that are in flight.
+            logger.warning("could not sum up what the model has learnt", exc_info=True)
+            return self.ledger.checkpoint.insight

@@ -11,15 +11,13 @@ from typing import Any
 from cages_dist.backends import check_simulators, open_backend
 from cages_dist.driver.header import check_unchanged, describe
 from cages_dist.driver.interrupts import Interrupts
-from cages_dist.driver.limits import Limits
 from cages_dist.driver.loop import Driver
-from cages_dist.driver.recorder import Recorder
 from cages_dist.driver.settings import Settings
 from cages_dist.errors import CagesError, InputError
 from cages_dist.journal import JOURNAL, Journal, entries
 from cages_dist.optimizer import Optimizer
 from cages_dist.problem import Problem
-from cages_dist.progress import Progress
+from cages_dist.progress import Progress, say
 from cages_dist.records import CostUnit
 from cages_dist.result import Result
 from cages_dist.terminal import printable
@@ -71,9 +69,12 @@ def optimize(
         strategy_options=strategy_options,
         seed=seed,
     )
-    return execute(
+    result = execute(
         problem, settings, run_dir=run_dir, resume=resume, warm_start=warm_start, progress=progress
     )
+    if progress and result.stop_reason != "target_failed":
+        say(str(result.stop_message))
+    return result
 
 
 def execute(
@@ -124,11 +125,11 @@ def begin(
         seed=settings.seed or 0,
         budget=settings.budget,
         cost=settings.cost,
-        strategy=settings.strategy or "",
+        strategy=str(settings.strategy),
         strategy_options=settings.strategy_options,
     )
+    check_simulators(problem, str(settings.backend))
     launch = entries.Launch.of(settings, at=time.time())
-    check_simulators(problem, launch.backend)
     if before:
         check_unchanged(before.header, describe(optimizer))
         if warm_start is not None and not before.earlier:
@@ -144,28 +145,21 @@ def begin(
 
 
 def _drive(optimizer: Optimizer, journal: Journal, progress: bool) -> None:
-    problem, ledger = optimizer.problem, journal.ledger
-    limits = Limits(optimizer, ledger, time.monotonic)
-    launch = limits.launch
+    launch = journal.ledger.launch
+    assert launch
+    if progress and journal.run_dir:
+        say(f"{'Resuming' if journal.ledger.evaluations else 'Starting'} in {journal.run_dir}")
     with Interrupts(abrupt=launch.backend == "inline") as interrupts:
-        recorder = Recorder(optimizer, journal, time.monotonic)
         backend = open_backend(
             launch.backend,
-            problem,
+            optimizer.problem,
             workers=launch.workers,
             work_dir=journal.run_dir and journal.run_dir / WORK,
             address=launch.address,
         )
-        with closing(backend), Progress(ledger, shown=progress) as display:
+        with closing(backend), Progress(journal.ledger, shown=progress) as display:
             interrupts.listen()
-            ending = Driver(
-                optimizer,
-                backend,
-                recorder,
-                limits,
-                interrupts=interrupts,
-                show=display.update,
-            ).run()
-            recorder.conclude(ending)
+            driver = Driver(optimizer, backend, journal, interrupts=interrupts, show=display.update)
+            ending = driver.run()
     if ending.reason == "target_failed":
         logger.error("%s", printable(ending.message, lines=True))

@@ -37,6 +37,8 @@ class Settings:
         ):
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, check(name, value))
+        if not isinstance(self.address, str | None):
+            raise InputError(f"address: expected HOST:PORT or 'auto', got {self.address!r}")
         if not isinstance(self.strategy_options, Mapping | None):
             raise InputError(f"strategy_options: expected a mapping, got {self.strategy_options!r}")
 
