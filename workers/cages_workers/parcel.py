@@ -33,9 +33,11 @@ class Parcel:
         os.environ.update(self.environment)
         moved = {}
         for number, (folder, files) in enumerate(self.code.items()):
-            if not _has_same_code(Path(folder), files):
+            # In a Ray job, this process starts in the node's full copy of the working directory.
+            found = [each for each in (folder, str(Path.cwd())) if _has_code(Path(each), files)]
+            moved[folder] = found[0] if found else str(scratch / str(number))
+            if not found:
                 scratch.mkdir(mode=0o700, exist_ok=True)
-                moved[folder] = str(scratch / str(number))
                 for name, file in files.items():
                     file.write(Path(moved[folder], name))
         path = [moved.get(folder, folder) for folder in self.path]
@@ -53,8 +55,8 @@ class Parcel:
         return recipe
 
 
-def _has_same_code(folder: Path, files: dict[str, File]) -> bool:
-    code = (name for name in files if name.endswith(".py"))
+def _has_code(folder: Path, files: dict[str, File]) -> bool:
+    code = (name for name in files if name.endswith((".py", ".so")))
     try:
         return all((folder / name).read_bytes() == files[name].content for name in code)
     except OSError:

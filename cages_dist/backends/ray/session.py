@@ -93,6 +93,8 @@ def _daemons_environment(home: Path, mark: str) -> dict[str, str]:
         "RAY_TMPDIR": str(home),
         "RAY_AUTH_TOKEN": secrets.token_hex(32),
         mark: "1",
+        # Ray's processes would write their titles over their environment, and so over the mark.
+        "SPT_NOENV": "1",
     }
 
 

@@ -1,0 +1,88 @@
+import runpy
+import subprocess
+from pathlib import Path
+
+import pytest
+import yaml
+
+from cages_dist import load_run
+
+CHECKOUT = Path(__file__).parents[2]
+CONFIGS = CHECKOUT / "cluster_configs"
+
+SIMULATOR = """
+from pathlib import Path
+
+import ray
+
+def bowl(p):
+    import shape
+
+    assert ray.get_runtime_context().get_actor_id()
+    return shape.square(p["x"] - float(Path(__file__).with_name("centre.txt").read_text()))
+"""
+STUDY = """
+budget = 8
+parameters = { x = [0.0, 1.0] }
+sources = [{ name = "bowl", python = "never_seen.py:bowl", cost = 1 }]
+"""
+
+
+@pytest.mark.parametrize("name", ["machines", "aws", "gcp"])
+def test_launcher_files_pass_rays_validation(name):
+    from ray.autoscaler._private.util import prepare_config, validate_config
+
+    config = yaml.safe_load((CONFIGS / f"{name}.yaml").read_text())
+    validate_config(prepare_config(config))
+    assert config["auth_mode"] == "token"
+    assert all((CHECKOUT / path).exists() for path in config["file_mounts"].values())
+
+
+def test_the_ray_job_has_a_token_and_the_pinned_ray():
+    _, job = yaml.safe_load_all((CONFIGS / "kuberay.yaml").read_text())
+    cluster = job["spec"]["rayClusterSpec"]
+    assert cluster["authOptions"] == {"mode": "token"}
+    assert f"ray=={cluster['rayVersion']}" in (CHECKOUT / "constraints.txt").read_text().split()
+
+
+@pytest.mark.parametrize("name", ["install.sh", "slurm.sh"])
+def test_scripts_parse(name):
+    assert subprocess.call(["bash", "-n", CONFIGS / name]) == 0
+
+
+def test_the_entry_script_adds_only_what_each_command_takes(monkeypatch):
+    monkeypatch.delenv("RAY_ADDRESS", raising=False)
+    complete = runpy.run_path(str(CONFIGS / "submit.py"))["on_this_cluster"]
+    cluster = ["--backend", "ray", "--address", "auto"]
+    assert complete(["status", "runs/a"]) == ["status", "runs/a"]
+    assert complete(["resume", "runs/a"]) == ["resume", "runs/a", *cluster]
+    out = ["--out", str(Path.home() / "a")]
+    assert complete(["run", "--out=a", "s.toml"]) == ["run", "s.toml", *cluster, *out]
+
+
+def test_ray_up_then_ray_submit_and_ray_job_submit(confined, needs):
+    needs("sshd", "ssh", "ssh-keygen", "rsync")
+    home, study = confined.home, confined.home / "laptop" / "study"
+    study.mkdir(parents=True)
+    (study / "never_seen.py").write_text(SIMULATOR)
+    (study / "shape.py").write_text("def square(x): return x * x")
+    (study / "centre.txt").write_text("0.3")
+    (study / "study.toml").write_text(STUDY)
+    config = yaml.safe_load((CONFIGS / "machines.yaml").read_text())
+    config["provider"] |= {"head_ip": "127.0.0.1", "worker_ips": []}
+    config["auth"] = {"ssh_user": "root", "ssh_private_key": str(home / "user_key")}
+    config["file_mounts"]["~/study"] = str(study)
+    # No index can be reached from here, and `ray stop` is not for a machine that others use.
+    config["setup_commands"] = config["worker_start_ray_commands"] = []
+    config["head_start_ray_commands"] = ["ray start --head --num-cpus=1"]
+    (home / "cluster.yaml").write_text(yaml.safe_dump(config))
+
+    output = confined("bash", Path(__file__).with_name("over_ssh.sh"), CHECKOUT)
+
+    assert "without a token: 401" in output
+    for folder in (home / "laptop" / "fetched", home / "runs" / "job"):
+        run = load_run(folder)
+        assert run.stop_reason == "budget"
+        assert len(run.evaluations) > 4
+        for evaluation in run.evaluations:
+            assert evaluation.value == pytest.approx((evaluation.parameters["x"] - 0.3) ** 2)
