@@ -2,14 +2,14 @@
 
 import math
 from collections import deque
+from statistics import median
 
-import numpy as np
 import torch
 from torch import Tensor
 
 from cages_dist.history import TARGET, History
 from cages_dist.models.cost_fit import CostFit, Measurements, Sample, Shape
-from cages_dist.records import CostUnit
+from cages_dist.records import CostUnit, Evaluation
 from cages_dist.space import Array
 
 # Sending a query and recording its result take about this long, however quick the simulator is.
@@ -19,6 +19,7 @@ DISPATCH_SHARE = 1e-3
 # Until it is measured, a source is taken to cost at most this many times as much as another.
 PRIOR_RATIO = 10.0
 
+# The regression sees the latest samples, and chooses its shape anew after every few.
 WINDOW = 64
 KEPT_PER_SOURCE = 4
 RESHAPE_EVERY = 8
@@ -97,26 +98,37 @@ class CostModel:
     def _sample(self, row: int) -> Sample | None:
         """What a row says about cost, if anything."""
         evaluation, source = self.history.evaluations[row], int(self.history.source[row])
-        earlier, succeeded = evaluation.id < 0, evaluation.status == "ok"
-        if earlier and not evaluation.cost:
+        if evaluation.id < 0 and not evaluation.cost:
             return None
         if self.unit == "declared":
-            declared = self._sources[source].cost_at(evaluation.parameters) or 1.0
-            # Earlier costs cannot show that this run will be charged anything but the declared.
-            if evaluation.cost != declared and succeeded and not earlier:
-                self._reporting.add(source)
-            if evaluation.cost == declared and not (succeeded and source in self._reporting):
-                return None
-            log_cost = math.log(max(evaluation.cost / declared, DISPATCH_SHARE))
-        elif evaluation.cost == evaluation.predicted_cost and evaluation.wall_seconds is None:
-            return None
+            log_cost = self._log_correction(evaluation, source)
         else:
-            log_cost = math.log(max(evaluation.cost, DISPATCH_SECONDS))
+            log_cost = self._log_seconds(evaluation)
+        if log_cost is None:
+            return None
         # A failure was cut short, so it only says that a success would have cost at least as much.
         kept = self._kept[source]
-        if not succeeded and (log_cost <= _level(kept) if kept else evaluation.status != "timeout"):
+        telling = log_cost > _level(kept) if kept else evaluation.status == "timeout"
+        if evaluation.status != "ok" and not telling:
             return None
         return Sample(row, self.history.x[row].copy(), source, evaluation.node or "", log_cost)
+
+    def _log_seconds(self, evaluation: Evaluation) -> float | None:
+        measured = evaluation.cpu_seconds if self.unit == "cpu" else evaluation.wall_seconds
+        if measured is None and evaluation.cost == evaluation.predicted_cost:
+            return None
+        return math.log(max(evaluation.cost, DISPATCH_SECONDS))
+
+    def _log_correction(self, evaluation: Evaluation, source: int) -> float | None:
+        """The log of reported over declared cost."""
+        ratio = evaluation.cost / (self._sources[source].cost_at(evaluation.parameters) or 1.0)
+        succeeded = evaluation.status == "ok"
+        # Earlier costs cannot show that this run will be charged anything but the declared one.
+        if ratio != 1 and succeeded and evaluation.id >= 0:
+            self._reporting.add(source)
+        if ratio == 1 and not (succeeded and source in self._reporting):
+            return None
+        return math.log(max(ratio, DISPATCH_SHARE))
 
     def _window(self) -> list[Sample]:
         """The latest samples, and some of every source however rarely it is used."""
@@ -130,4 +142,4 @@ class CostModel:
 
 
 def _level(samples: deque[Sample]) -> float:
-    return float(np.median([sample.log_cost for sample in samples]))
+    return median(sample.log_cost for sample in samples)

@@ -20,8 +20,8 @@ from torch import Tensor
 from cages_dist.space import Array
 
 # The grid. Variances are relative to that of the dependence on x.
-REACHES = (1.0, 4.0)
-SHARES = (0.98, 0.5)
+REACHES = (0.5, 2.0)
+SHARES = (0.99, 0.6)
 NOISES = (0.002, 0.02, 0.2, 10.0)
 
 LEVEL_VARIANCE = 100.0

@@ -1,0 +1,83 @@
+"""The driver on a cluster whose workers are scripted, and come and go."""
+
+from cages_dist.driver.loop import Driver
+from cages_dist.driver.run import begin
+from cages_dist.driver.settings import Settings
+from cages_dist.journal import Journal
+from cages_workers.messages import Measurement
+
+
+class Cluster:
+    """Every wait takes a second, and every task three. `places(now)` is the workers per source."""
+
+    def __init__(self, problem, places, lose=()):
+        self.simulators = {source.name: source.simulator for source in problem.sources}
+        self.places, self.lose = places, lose
+        self.now = 0
+        self.tasks = []
+
+    @property
+    def capacity(self):
+        return sum(self.places(self.now).values())
+
+    def room(self):
+        busy = [task.source for _, task in self.tasks]
+        return [name for name, count in self.places(self.now).items() if busy.count(name) < count]
+
+    def submit(self, task):
+        assert task.source in self.room()
+        self.tasks.append((self.now + 3, task))
+
+    def wait(self, timeout):
+        self.now += bool(timeout)
+        assert self.now < 1000
+        ended = [task for due, task in self.tasks if due <= self.now]
+        self.tasks = [(due, task) for due, task in self.tasks if due > self.now]
+        return [self.measure(task) for task in ended]
+
+    def measure(self, task):
+        if task.id in self.lose:
+            return Measurement(id=task.id, status="lost", wall_seconds=3)
+        value = self.simulators[task.source](task.parameters)
+        return Measurement(id=task.id, status="ok", value=value, wall_seconds=3)
+
+
+def drive(problem, cluster, **settings):
+    journal = Journal(None)
+    optimizer = begin(problem, Settings(**settings), journal)
+    Driver(optimizer, cluster, journal, clock=lambda: cluster.now).run()
+    return journal.ledger.result(None)
+
+
+def test_the_run_waits_for_a_target_whose_workers_come_late(bowl):
+    problem = bowl()
+    cluster = Cluster(problem, lambda now: {"fine": int(now > 200), "coarse": 2 * (now > 5)})
+    result = drive(problem, cluster, budget=25)
+    assert result.stop_reason == "budget"
+    assert result.best_value is not None
+    assert result.total_cost <= 25
+
+
+def test_losing_every_worker_at_once_condemns_no_source(bowl):
+    problem = bowl(size=6)
+    cluster = Cluster(problem, lambda now: {"fine": 1, "coarse": 11}, lose=range(12))
+    result = drive(problem, cluster, budget=80)
+    lost = {each.id for each in result.evaluations if each.status == "lost"}
+    assert len(lost) > 4
+    assert lost == {each.retry_of for each in result.evaluations if each.status == "ok"} - {None}
+    assert result.stop_reason == "budget"
+
+
+def test_the_target_is_checked_before_the_time_is_up(bowl):
+    problem = bowl(costs=(1000, 1))
+    result = drive(problem, Cluster(problem, lambda now: {"fine": 1, "coarse": 1}), time_limit=40)
+    assert result.stop_reason == "time_limit"
+    assert "fine" in [each.source for each in result.evaluations[-2:]]
+    assert result.best_value < 0.1
+
+
+def test_utilisation_is_the_busy_share_of_the_workers_that_were_there(bowl):
+    problem = bowl()
+    cluster = Cluster(problem, lambda now: {"fine": int(now >= 10), "coarse": int(now >= 10)})
+    result = drive(problem, cluster, budget=20)
+    assert result.utilisation == 3 * len(result.evaluations) / (2 * (cluster.now - 10))
