@@ -1,6 +1,6 @@
 """Tunes a controller on a plant model that is already running as a Ray actor.
 
-Run it on a machine of a Ray cluster: RAY_ADDRESS=auto python examples/attach_actor.py
+Run it on a machine of a Ray cluster: python examples/attach_actor.py
 """
 
 import ray
@@ -37,7 +37,8 @@ class Plant:
 
 
 if __name__ == "__main__":
-    ray.init(ignore_reinit_error=True)
+    if not ray.is_initialized():
+        ray.init("auto")
     # Usually another job has done this, long before.
     plant = Plant.options(name="plant", namespace="lab").remote()
 

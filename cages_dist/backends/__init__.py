@@ -1,10 +1,11 @@
 """Where evaluations run: the caller's process, local processes, or Ray actors."""
 
+import os
 from pathlib import Path
 
 from cages_dist.backends.base import Backend
 from cages_dist.backends.checks import BACKENDS, check_simulators
-from cages_dist.errors import InputError, whole_number
+from cages_dist.errors import CagesError, InputError, whole_number
 from cages_dist.problem import Problem
 
 __all__ = ["BACKENDS", "Backend", "check_simulators", "open_backend"]
@@ -23,6 +24,8 @@ def open_backend(
     Without `workers`, there is one per core, or as many as a cluster has and gains room for.
     Commands get their folders under `work_dir`; without one, their files are not kept.
     """
+    if os.name != "posix":
+        raise CagesError("workers need Linux or macOS; on Windows, use WSL or `Optimizer` alone")
     check_simulators(problem, name)
     if workers is not None:
         workers = whole_number("workers", workers)

@@ -182,7 +182,7 @@ class PooledBackend:
             pool.slots.remove(slot)
         if report.fault:
             self._note_failed_start(pool, report.fault)
-        if (running := self._running.pop(slot, None)) and not report.measurement:
+        if (running := self._running.pop(slot, None)) and not (report.measurement or report.bug):
             task, started_at = running
             lost = cut_short(task, "lost", "the worker was lost as the task arrived", started_at)
             return replace(lost, worker=slot.name)

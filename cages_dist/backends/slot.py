@@ -182,8 +182,8 @@ class Slot:
         """Let the simulators close, even if one must first be interrupted; say whether they did."""
         classes = (without_ray(source.simulator) for source in self._sources.values())
         must_close = any(isinstance(each, type) and hasattr(each, "close") for each in classes)
-        under_way = self._awaited is not None and (self._awaited == "run" or not self._is_set_up)
-        if under_way and not (must_close and self._awaited in {"run", "set_up"}):
+        worth_waiting = must_close if self._awaited in {"run", "set_up"} else self._is_set_up
+        if not worth_waiting:
             return False
         try:
             if self._awaited == "run":
@@ -194,7 +194,7 @@ class Slot:
             for complaint in self._link.receive(_CLOSE_SECONDS):
                 logger.warning("%s", complaint)
         except (TimeoutError, WorkerLost) as error:
-            if must_close:
+            if must_close and self._is_set_up:
                 reason = str(error) or "it did not answer"
                 logger.warning("%s could not close its simulators: %s", self.name, reason)
             return False

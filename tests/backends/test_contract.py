@@ -8,6 +8,7 @@ import threading
 import time
 
 import numpy as np
+import psutil
 import pytest
 
 from cages_dist import CagesError, Command, Outcome, Parameter, Source
@@ -274,3 +275,18 @@ def test_set_up_that_kills_every_worker_stops_the_run(start):
 
     with pytest.raises(CagesError, match="setting up source 'b', the worker exited with status 9"):
         start("local", lambda p: 0, Fatal).evaluate()
+
+
+def test_the_cpu_of_a_daemon_is_counted_and_orphans_do_not_pile_up(start):
+    def daemon(p):
+        # The shell exits at once. The pipe stays open until its orphan has finished.
+        script = '"$0" -c "$1" &'
+        return len(subprocess.check_output(["sh", "-c", script, sys.executable, BURN.format(0.2)]))
+
+    def orphans(p):
+        return len(subprocess.check_output("for i in $(seq 100); do true & done", shell=True))
+
+    run = start("local", daemon, orphans, lambda p: len(psutil.Process().children()))
+    assert 0.19 < run.evaluate("a").cpu_seconds < 0.32
+    run.evaluate("b")
+    assert run.evaluate("c").value < 64

@@ -137,7 +137,10 @@ def _fresh(wanted: Path) -> Path:
         folder = wanted if attempt == 1 else wanted.with_name(f"{wanted.name}.{attempt}")
         if not folder.exists():
             break
-    folder.mkdir(parents=True)
+    try:
+        folder.mkdir(parents=True)
+    except PermissionError:  # The run's folder is on another node.
+        return Path(tempfile.mkdtemp(prefix=f"cages-{wanted.name}-"))
     return folder
 
 

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 import threading
 import time
 from collections.abc import Sequence
@@ -136,7 +137,9 @@ class AttachedLink:
             reply = self._call(actor.method, task.parameters, *source.args, **source.kwargs)
             return interpret(task.id, reply.result())
         except RayTaskError as error:
-            return replace(failure(task.id, error.cause), traceback=error.traceback_str)
+            # Only Ray's own text has the actor's frames; it comes with colour codes.
+            frames = re.sub(r"\x1b\[\d+m", "", str(error))
+            return replace(failure(task.id, error.cause), traceback=frames)
         except TypeError as error:  # Ray checks the method's signature before it sends the call.
             return failure(task.id, error)
 

@@ -82,6 +82,7 @@ class RaySite:
         }
         self._handles: dict[Pool, Any] = {}
         self._warned: set[Pool] = set()
+        self._may_grow = False
         self._session = ExitStack()
 
     def open(self, address: str | None) -> None:
@@ -122,7 +123,9 @@ class RaySite:
         lack = shortfall(self._needs[pool], nodes)
         if not lack and not self._fitting(nodes)[pool]:
             lack = "the cluster has too little for that and the other sources at once"
-        hopeless = lack and not (pool.has_served or _is_growing())
+        if lack and not self._may_grow:
+            self._may_grow = _is_growing()
+        hopeless = lack and not (pool.has_served or self._may_grow)
         message = self._needs_of(pool) + f", but {lack or 'none of that has come free'}"
         if hopeless and self._embedded:
             raise CagesError(message)

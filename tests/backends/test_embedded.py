@@ -1,0 +1,60 @@
+"""The Ray that is started when no cluster is named."""
+
+import re
+import socket
+import sys
+
+import pytest
+
+from cages_dist import Actor, CagesError, Source
+
+RUN = """
+import ray  # Imported first, as by anyone who uses @ray.remote, it has read its settings already.
+from cages_dist import CagesError, Problem, Source
+from cages_dist.backends import open_backend
+
+sources = [Source("a", lambda p: 0), Source("b", lambda p: 0, resources={"licence": 1})]
+backend = open_backend("ray", Problem({"x": (0, 1)}, sources[:1]), workers=1)
+while not backend.room():
+    backend.wait(1)
+backend.close()
+
+backend = open_backend("ray", Problem({"x": (0, 1)}, sources[1:]), workers=1)
+try:
+    backend.wait(0)
+except CagesError as error:
+    print(error)
+backend.close()
+"""
+
+
+def test_it_keeps_to_loopback_and_out_of_the_home_folder(confined, needs, tmp_path):
+    needs("strace")
+    trace = ["strace", "-f", "--seccomp-bpf", "-e", "trace=bind,connect,sendto,sendmsg,sendmmsg"]
+    output = confined(*trace, "-o", tmp_path / "log", sys.executable, "-c", RUN, switches=False)
+    log = (tmp_path / "log").read_text()
+    addresses = set(re.findall(r'(?:inet_addr\(|AF_INET6, )"([^"]+)"', log))
+    assert "127.0.0.1" in addresses
+    assert addresses <= {"127.0.0.1", "::ffff:127.0.0.1", "::1"}
+    assert not list(confined.home.iterdir())
+    assert "no node has the resource 'licence'" in output
+
+
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [
+        (Source("a", Actor("rig")), "no cluster is named"),
+        (Source("a", abs, cpus=4096), "needs 4096 CPU, but this machine has"),
+    ],
+)
+def test_it_is_not_started_for_what_it_cannot_do(start, monkeypatch, source, message):
+    monkeypatch.delenv("RAY_ADDRESS", raising=False)
+    with pytest.raises(CagesError, match=message):
+        start("ray", source)
+
+
+def test_an_address_where_nothing_listens_fails_at_once(start):
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        with pytest.raises(CagesError, match=r"cannot join the Ray cluster at .*refused"):
+            start("ray", abs, address=f"127.0.0.1:{reserved.getsockname()[1]}")
