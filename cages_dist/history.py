@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from cages_dist.problem import Problem
 from cages_dist.records import Evaluation, Query
-from cages_dist.space import Array
+from cages_dist.space import Array, Point
 
 Indices = NDArray[np.intp]
 
@@ -24,7 +24,8 @@ class History:
         self.evaluations: list[Evaluation] = []
         self.running: dict[int, Query] = {}
         self._running_x: dict[int, Array] = {}
-        self._asked: set[bytes] = set()
+        self._asked: set[tuple[bytes, int]] = set()
+        self._points = {_key(self.space.encode(problem.first_point)): problem.first_point}
         self._columns: dict[str, NDArray[Any]] = {
             "x": np.empty((1, self.space.dimensions)),
             "source": np.empty(1, dtype=np.intp),
@@ -40,7 +41,7 @@ class History:
     def begin(self, query: Query) -> None:
         self.running[query.id] = query
         x = self._running_x[query.id] = self.space.encode(query.parameters)
-        self._asked.add(_key(x, self.source_index[query.source]))
+        self._note(x, query)
 
     def finish(self, evaluation: Evaluation) -> None:
         source = self.source_index[evaluation.source]
@@ -58,7 +59,7 @@ class History:
                 column = self._columns[name] = np.concatenate([column, np.empty_like(column)])
             column[len(self)] = row[name]
         self.evaluations.append(evaluation)
-        self._asked.add(_key(self.x[-1], source))
+        self._note(self.x[-1], evaluation)
         self.running.pop(evaluation.id, None)
         self._running_x.pop(evaluation.id, None)
 
@@ -99,8 +100,12 @@ class History:
 
     def asked(self, x: Array, source: int) -> bool:
         """Whether `source` has been evaluated at `x` (d,), or is being evaluated there."""
-        as_evaluated = self.space.encode(self.space.decode(x))
-        return _key(x, source) in self._asked or _key(as_evaluated, source) in self._asked
+        return (_key(self.space.encode(self.parameters_at(x))), source) in self._asked
+
+    def parameters_at(self, x: Array) -> Point:
+        """The named values at `x` (d,). A known point, such as the start, keeps its very digits."""
+        known = self._points.get(_key(x))
+        return self.space.unflatten(self.space.flatten(known)) if known else self.space.decode(x)
 
     def best_row(self) -> int | None:
         """The row of the target's lowest loss, the earliest among equals."""
@@ -114,10 +119,15 @@ class History:
         for source in trusted:
             rows = np.flatnonzero(earlier & (self.source == source))
             if len(rows):
-                return self.x[rows[self.loss[rows].argmin()]].copy()  # type: ignore[no-any-return]
+                return np.array(self.x[rows[self.loss[rows].argmin()]])
         return self.space.encode(self.problem.first_point)
 
+    def _note(self, x: Array, record: Query | Evaluation) -> None:
+        key = _key(x)
+        self._points.setdefault(key, record.parameters)
+        self._asked.add((key, self.source_index[record.source]))
 
-def _key(x: Array, source: int) -> bytes:
+
+def _key(x: Array) -> bytes:
     # Rounded, because the trip to the user's units and back disturbs the last digits.
-    return (np.append(x, source) * 1e12).round().astype(np.int64).tobytes()
+    return (x * 1e12).round().astype(np.int64).tobytes()

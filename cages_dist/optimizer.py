@@ -129,7 +129,7 @@ class Optimizer:
 
     def issue(self, proposal: Proposal) -> Query | None:
         """Turn a proposal into a running query, if the budget allows."""
-        parameters = self.history.space.decode(proposal.x)
+        parameters = self.history.parameters_at(proposal.x)
         with isolated():
             cost = self.costs.at(self.history.space.encode(parameters), proposal.source)
         source = self.problem.sources[proposal.source]

@@ -36,8 +36,8 @@ class SourceGP(Model, Module):
         known_noise: Tensor | None = None,
         *,
         noise: float = 1e-4,
+        noise_width: Tensor | float = 3.0,
         noise_floor: float = 0.0,
-        misfit: Tensor | float = 0.0,
     ) -> None:
         super().__init__()
         self.kernel = kernel
@@ -45,9 +45,10 @@ class SourceGP(Model, Module):
         self.values = values
         self.known_noise = torch.full_like(values, math.nan) if known_noise is None else known_noise
         self.noise_floor = noise_floor
-        self.misfit = misfit
         self.hyperpriors: dict[str, tuple[Tensor, float]] = {}
-        add_hyperparameter(self, "log_noise_sd", filled(kernel.sources, math.log(noise) / 2), 3.0)
+        add_hyperparameter(
+            self, "log_noise_sd", filled(kernel.sources, math.log(noise) / 2), noise_width
+        )
 
     @property
     def num_outputs(self) -> int:
@@ -72,7 +73,7 @@ class SourceGP(Model, Module):
     def training_noise(self) -> Tensor:
         """The noise variance (..., n) of each observation."""
         learnt = self._learnt_noise()[..., split(self.inputs)[1]]
-        return torch.where(self.known_noise.isnan(), learnt, self.known_noise) + self.misfit
+        return torch.where(self.known_noise.isnan(), learnt, self.known_noise)
 
     def source_noise(self) -> Tensor:
         """The noise variance (M,) to expect of a new observation of each source."""

@@ -48,7 +48,7 @@ class Cages(Strategy):
         for key, search in self.state.searches.items():
             unseen = (self.history.search[search.seen :] == int(key)).any()
             model = (
-                self._model(int(key), np.array(search.centre))
+                self.model_near(int(key), np.array(search.centre))
                 if unseen or not search.best
                 else None
             )
@@ -60,7 +60,7 @@ class Cages(Strategy):
         history, estimate = self.history, self.recommend()
         row = estimate[0] if estimate else history.best_row()
         index = 0 if row is None else max(int(history.search[row]), 0)
-        if row is None or not (model := self._model(index, history.x[row], refit=True)):
+        if row is None or not (model := self.model_near(index, history.x[row], refit=True)):
             return None
         belief = model.posterior.gradient(torch.tensor(history.x[row]))
         names = list(history.source_index)
@@ -74,7 +74,7 @@ class Cages(Strategy):
             searches=len(self.state.searches),
         )
 
-    def _model(self, index: int, centre: Array, *, refit: bool = False) -> LocalModel | None:
+    def model_near(self, index: int, centre: Array, *, refit: bool = False) -> LocalModel | None:
         search = self.state.searches.get(str(index))
         if not search or not len(window := Window(self.history, index, centre, search.radius)):
             return None

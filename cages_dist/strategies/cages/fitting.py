@@ -11,21 +11,31 @@ from cages_dist.history import TARGET
 from cages_dist.models.covariance import Covariance
 from cages_dist.models.discrepancy import DiscrepancyKernel
 from cages_dist.models.gp import SourceGP
+from cages_dist.models.kernels import add_hyperparameter, filled
 from cages_dist.strategies.cages.state import Fit
 from cages_dist.strategies.cages.window import HUGE, Window
 
 # The shares of a window that must be new before a fit, and before one from a cold start.
 REFIT, FRESH = 0.08, 0.4
-WARM_ITERATIONS, COLD_ITERATIONS = 2, 10
-# The hyperprior on noise centres on this share of the values' spread.
-NOISE = 1e-3
-FAR_NOISE = 0.0
-FAR_POWER = 0
-WIDTHS = (1.3, 1.0, 2.0)
+WARM_ITERATIONS, COLD_ITERATIONS = 2, 8
+# The hyperpriors' centres: noise as a share of the nearer values' spread, misfit of each value.
+NOISE, MISFIT = 1e-3, 3e-3
+WIDTHS = (1.2, 1.5)
 
 
-def misfit(values: Tensor, spread: float) -> Tensor:
-    return (FAR_NOISE * values.abs() * (values.abs() / spread) ** FAR_POWER).square()
+class LocalGP(SourceGP):
+    """A GP that may miss each value by a learnt share of its size.
+
+    Values are measured from the centre's, so this relaxes the fit where a smooth model is least
+    likely to hold, and least needed. Without it, distant points would pass for noise everywhere.
+    """
+
+    def __init__(self, *arguments, **options) -> None:
+        super().__init__(*arguments, **options)
+        add_hyperparameter(self, "log_misfit", filled(1, math.log(MISFIT)), 1.5)
+
+    def training_noise(self) -> Tensor:
+        return super().training_noise() + (self.log_misfit.exp() * self.values).square()
 
 
 def updated_fit(window: Window, last: Fit | None, *, noisy: bool | None) -> Fit:
@@ -38,39 +48,35 @@ def updated_fit(window: Window, last: Fit | None, *, noisy: bool | None) -> Fit:
     if new.sum() < max(2, REFIT * len(window)) and not rare_news:
         return last
     stale = (window.rows >= last.fresh_at).sum() > max(4, FRESH * len(window))
-    return _fit(window, last, afresh=stale or (rare_news and of_target.sum() <= 5), noisy=noisy)
+    return _fit(window, last, afresh=stale or (rare_news and of_target.sum() <= 4), noisy=noisy)
 
 
 @lru_cache(maxsize=256)
 def unpack(
     dimensions: int, sources: int, spread: float, hyperparameters: tuple[float, ...]
-) -> tuple[Covariance, Tensor]:
-    """The prior covariance and the learnt noise variances (M,) that a fit stands for."""
+) -> tuple[Covariance, Tensor, Tensor]:
+    """The prior covariance, learnt noise variances (M,) and misfit (1,) that a fit stands for."""
     nothing = torch.empty(0, dimensions + 1, dtype=torch.float64)
     kernel = DiscrepancyKernel(dimensions, sources, extent=1.0, spread=spread)
-    model = SourceGP(kernel, nothing, nothing[:, 0])
+    model = LocalGP(kernel, nothing, nothing[:, 0])
     model.load(hyperparameters)
-    return kernel.covariance(), model.source_noise()
+    return kernel.covariance(), model.source_noise(), model.log_misfit.exp()
 
 
 def _fit(window: Window, last: Fit | None, *, afresh: bool, noisy: bool | None) -> Fit:
     units = [_unit(window, source) for source in range(window.sources)]
     values = window.values(units)
     extent = max(math.sqrt(np.mean(window.distance**2)), window.radius / 2)
-    spread = float(values.square().mean().sqrt()) or abs(window.level).max() or 1.0
+    spread = _size(values) or abs(window.level).max() or 1.0
+    near_spread = _size(values[: max(len(values) // 2, 4)]) or spread
     kernel = DiscrepancyKernel(window.x.shape[1], window.sources, extent=extent, spread=spread)
-    model = SourceGP(
-        kernel,
-        window.inputs,
-        values,
-        window.known_noise(units),
-        noise=(NOISE * spread) ** 2,
-        misfit=misfit(values, spread),
+    # Noise would explain away any disagreement of the target, so it takes evidence to admit it.
+    width = filled(window.sources, WIDTHS[1])
+    width[TARGET] = 3.0 if noisy else WIDTHS[0]
+    noise = window.known_noise(units)
+    model = LocalGP(
+        kernel, window.inputs, values, noise, noise=(NOISE * near_spread) ** 2, noise_width=width
     )
-    centre = model.hyperpriors["log_noise_sd"][0]
-    width = torch.full_like(centre, WIDTHS[2])
-    width[TARGET] = 3.0 if noisy else WIDTHS[0] if noisy is None else WIDTHS[1]
-    model.hyperpriors["log_noise_sd"] = centre, width
     blank, fits = model.hyperparameters, []
     fresh_at = rows = len(window.history)
     if last and last.units == units and _alike(spread, last.spread, 30):
@@ -79,13 +85,20 @@ def _fit(window: Window, last: Fit | None, *, afresh: bool, noisy: bool | None) 
         fresh_at = last.fresh_at
     if afresh or not fits:
         # Noise and error that were once fitted away have no gradient to bring them back.
-        model.load(blank)
-        model.log_noise_sd.fill_(math.log(0.2 * spread))
-        kernel.doubt()
-        fits.append((model.fit(COLD_ITERATIONS), model.hyperparameters))
+        comparable = window.sources > 1 and (window.source == TARGET).sum() > 1
+        for doubting in (False, True) if comparable else (False,):
+            model.load(blank)
+            model.log_noise_sd.fill_(math.log(0.2 * near_spread))
+            if doubting:
+                kernel.doubt()
+            fits.append((model.fit(COLD_ITERATIONS), model.hyperparameters))
         fresh_at = rows
     best = min(fits, key=lambda fit: fit[0])[1]
     return Fit(hyperparameters=best, units=units, spread=spread, fitted_at=rows, fresh_at=fresh_at)
+
+
+def _size(values: Tensor) -> float:
+    return float(values.square().mean().sqrt())
 
 
 def _unit(window: Window, source: int) -> float:
@@ -97,11 +110,15 @@ def _unit(window: Window, source: int) -> float:
     own = np.flatnonzero((history.search == window.search) & (np.abs(history.loss) < HUGE))
     target, other = own[history.source[own] == TARGET][:6], own[history.source[own] == source]
     left, right = np.nonzero((history.x[target, None] == history.x[other]).all(axis=2))
-    a, b = history.loss[target[left]], history.loss[other[right]]
-    if len(a) < 2 or not (a.std() and b.std()):
+    distance = np.linalg.norm(np.diff(history.x[target[left]], axis=0), axis=1)
+    a, b = np.diff(history.loss[[target[left], other[right]]])[:, distance > 1e-6]
+    if not (a.any() and b.any()):
         return 1.0
-    size = 1.0 if _alike(a.std(), b.std(), 3) else float(b.std() / a.std())
-    return -size if len(a) > 2 and np.corrcoef(a, b)[0, 1] < -0.9 else size
+    # Slopes rather than differences, or the one longest move would decide.
+    a, b = a / distance[distance > 1e-6], b / distance[distance > 1e-6]
+    ratio = float(np.linalg.norm(b) / np.linalg.norm(a))
+    size = 1.0 if _alike(ratio, 1, 3) else ratio
+    return -size if len(a) > 2 and a @ b < -0.9 * ratio * (a @ a) else size
 
 
 def _alike(a: float, b: float, factor: float) -> bool:

@@ -9,7 +9,7 @@ from cages_dist.history import TARGET
 from cages_dist.models.covariance import join
 from cages_dist.models.posterior import Posterior, solve_lower
 from cages_dist.space import Array
-from cages_dist.strategies.cages.fitting import misfit, unpack
+from cages_dist.strategies.cages.fitting import unpack
 from cages_dist.strategies.cages.state import Fit
 from cages_dist.strategies.cages.window import Window
 
@@ -24,14 +24,14 @@ class LocalModel:
         self.window = window
         self.units = fit.units
         self.values = window.values(fit.units)
-        self.prior, learnt = unpack(
+        self.prior, learnt, misfit = unpack(
             window.x.shape[1], window.sources, fit.spread, tuple(fit.hyperparameters)
         )
         known, source = window.known_noise(fit.units), torch.tensor(window.source)
         noise = torch.where(known.isnan(), learnt[source], known)
         self.noise = learnt.scatter_reduce(0, source, noise, "mean", include_self=False)
         self.posterior = Posterior(
-            self.prior, window.inputs, self.values, noise + misfit(self.values, fit.spread)
+            self.prior, window.inputs, self.values, noise + (misfit * self.values).square()
         )
 
     @cached_property

@@ -1,7 +1,5 @@
 """Where to learn about the gradient: the candidate with the most entropy gain per expected cost."""
 
-from dataclasses import replace
-
 import numpy as np
 import torch
 
@@ -13,11 +11,10 @@ from cages_dist.models.posterior import Posterior
 from cages_dist.space import Array, Space
 from cages_dist.strategies.cages.local import LocalModel
 
-DIRECTIONS = 16
+DIRECTIONS = 12
 # In widths. Left to itself, the gain prefers probes so close that they teach nothing of curvature.
-DISTANCES = (0.3, 1.0)
+DISTANCES = (0.1, 0.35, 1.0)
 MOST_RUNNING = 100
-TAU = 0
 
 
 def best_probe(
@@ -36,11 +33,6 @@ def best_probe(
     history = model.window.history
     posterior = _awaiting_running(model, point)
     belief = posterior.gradient(torch.tensor(point))
-    if TAU:
-        S = belief.covariance
-        belief = replace(
-            belief, factor=torch.linalg.cholesky(S + TAU * S.diagonal().mean() * torch.eye(len(S)))
-        )
     x = torch.tensor(_candidates(history.space, point, widths, belief.covariance.numpy(), rng))
     inputs = torch.cat([join(x, source) for source in sources])
     source = split(inputs)[1]

@@ -10,7 +10,8 @@ from cages_dist.strategies.cages.local import LocalModel
 from cages_dist.strategies.cages.state import Ending, Search, Step
 
 SHRINK, GROW, WIDEN = 0.7, 2.0, 1.3
-SMALLEST_RADIUS = 1e-6
+KEEP = 0.9
+SMALLEST_RADIUS = 1e-8
 # The centre moves to a point that is better by this many deviations of the model.
 CAUTION = 0.5
 MOST_PATIENCE = 5.0
@@ -83,7 +84,7 @@ def _judge(search: Search, step: Step, row: int, model: LocalModel) -> None:
     if ratio >= 0.1:
         move = (history.x[row] - origin) / model.shape
         length = float(np.linalg.norm(move[history.space.resolution(origin) < step.radius]))
-        radius = max(radius, length * (GROW if ratio > 0.6 else 1))
+        radius = max(radius, KEEP * step.radius, length * (GROW if ratio > 0.6 else 1))
     resize(search, max(radius, WIDEN * step.radius) if model.is_flat() else radius)
 
 

@@ -29,7 +29,7 @@ BOLD = 2.5
 # Kept back for the last check, in expected evaluations of the target, when its cost is not fixed.
 RESERVE = 1.3
 # The first few points of the target are evaluated on every source, to learn how they relate.
-PAIRS = 3
+PAIRS, MOST_PAIRS = 3, 6
 
 
 class LocalSearch:
@@ -116,8 +116,12 @@ class LocalSearch:
         return bool((abs(self.model.correlation[TARGET, self.sources]) > 0.3).any())
 
     def _pair(self) -> Proposal | None:
-        rows = self.targets[self.history.ok[self.targets]][:PAIRS]
-        pairs = (self._unasked(x, self.sources, "pair") for x in self.history.x[rows])
+        rows = self.targets[self.history.ok[self.targets]][:MOST_PAIRS]
+        doubted = [each for each in self.sources if self.model.correlation[TARGET, each] < 0.7]
+        pairs = (
+            self._unasked(x, self.sources if count < PAIRS else doubted, "pair")
+            for count, x in enumerate(self.history.x[rows])
+        )
         return next(filter(None, pairs), None)
 
     def _repeat(self) -> Proposal | None:

@@ -13,7 +13,7 @@ from cages_dist.space import Array
 from cages_dist.strategies.cages.local import LocalModel
 
 EVALUATIONS = 40
-TOLERATED_RISK = 0.3
+TOLERATED_RISK = 0.15
 
 ValueAndSlope = Callable[[Array], tuple[float, Array]]
 
@@ -63,28 +63,30 @@ def change_bound(model: LocalModel, centre: Array, caution: float) -> ValueAndSl
     """mean + `caution` · sd of f(centre + move) − f(centre), and its gradient, for a move (d,).
 
     It is called dozens of times for a step, so it is in closed form and in NumPy, which is several
-    times quicker than autograd on arrays this small. Only the kernel's first term has the target.
+    times quicker than autograd on arrays this small.
     """
-    posterior, term = model.posterior, model.prior.terms[0]
-    lengthscale, coupling = term.lengthscale[TARGET].numpy(), term.coupling[TARGET].numpy()
-    data = (model.window.x - centre) / lengthscale
-    half_distance = ((data**2).sum(1) / 2).clip(max=300)
-    at_centre = coupling[model.window.source] * np.exp(-half_distance)
-    whitener = solve_lower(posterior.factor, torch.eye(len(data), dtype=torch.float64)).numpy()
-    alpha = posterior.innovations.numpy() @ whitener
+    posterior, terms = model.posterior, model.prior.terms
+    # For T terms: precision (T, d), coupling (T, M), pull (T, n, d) and at_centre (T, n).
+    precision = torch.stack([term.lengthscale[TARGET] for term in terms]).numpy() ** -2
+    coupling = torch.stack([term.coupling[TARGET] for term in terms]).numpy()
+    offsets = model.window.x - centre
+    pull = offsets * precision[:, None]
+    half_distance = (precision @ offsets.T**2 / 2).clip(max=300)
+    at_centre = coupling[:, model.window.source] * np.exp(-half_distance)
+    whitener = solve_lower(posterior.factor, torch.eye(len(offsets), dtype=torch.float64)).numpy()
+    alpha, variances = posterior.innovations.numpy() @ whitener, coupling[:, TARGET]
     # Rounds off the deviation's kink at the centre.
-    floor = 1e-16 * coupling[TARGET]
+    floor = 1e-16 * variances.sum()
 
     def bound(move: Array) -> tuple[float, Array]:
-        move = move / lengthscale
-        half_square = move @ move / 2
-        difference = at_centre * np.expm1(np.minimum(data @ move - half_square, half_distance))
-        known = whitener @ difference
-        variance = -2 * coupling[TARGET] * np.expm1(-half_square) - known @ known
-        sd = np.sqrt(max(variance, 0) + floor)
+        half_square = precision @ move**2 / 2
+        growth = np.minimum(pull @ move - half_square[:, None], half_distance)
+        difference = at_centre * np.expm1(growth)
+        known = whitener @ difference.sum(0)
+        sd = np.sqrt(max(-2 * variances @ np.expm1(-half_square) - known @ known, 0) + floor)
         weight = (alpha - caution * (known @ whitener) / sd) * (at_centre + difference)
-        stiffness = caution * coupling[TARGET] * np.exp(-half_square) / sd - weight.sum()
-        slope = weight @ data + stiffness * move
-        return float(alpha @ difference + caution * sd), slope / lengthscale
+        stiffness = caution * variances * np.exp(-half_square) / sd - weight.sum(1)
+        slope = weight.ravel() @ pull.reshape(-1, len(move)) + stiffness @ precision * move
+        return float(alpha @ difference.sum(0) + caution * sd), slope
 
     return bound

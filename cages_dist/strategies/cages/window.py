@@ -11,9 +11,10 @@ from cages_dist.models.covariance import join
 from cages_dist.space import Array
 
 POINTS_PER_DIMENSION = 10
+OUTER = 0.25
 FEWEST, MOST = 40, 300
 # In radii: how far a search's own points count, and those of other searches.
-OWN_REACH, SHARED_REACH = 30.0, 2.0
+OWN_REACH, SHARED_REACH = 300.0, 2.0
 # A loss this many typical deviations above its neighbours' is a penalty, not part of a slope.
 CLIFF = 1000.0
 # Beyond this size, squares overflow.
@@ -63,7 +64,14 @@ class Window:
 
     def _chosen(self, source: Indices, distance: Array) -> Indices:
         size = int(np.clip(POINTS_PER_DIMENSION * self.history.space.dimensions, FEWEST, MOST))
-        chosen = (np.arange(len(source)) < size) & (distance < OWN_REACH * self.radius)
+        within = int((distance < OWN_REACH * self.radius).sum())
+        chosen = np.arange(len(source)) < min(within, (1 - OUTER) * size)
+        near = int(chosen.sum())
+        chosen[
+            np.linspace(
+                near, min(within, 3 * size), int(OUTER * size), endpoint=False, dtype=int
+            ).clip(max=len(source) - 1)[: len(source)]
+        ] = True
         # A source that is seldom asked keeps some points, or what is known of it would be lost.
         for index in range(self.sources):
             chosen[np.flatnonzero(source == index)[: 4 + size // 20]] = True
