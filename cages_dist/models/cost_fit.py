@@ -31,7 +31,7 @@ DRIFT = 8.0
 DRIFT_ROWS = 8.0
 
 # An outlier differs from its neighbours by this many typical differences, and by this factor.
-NEIGHBOURS = 5
+NEIGHBOURS = 7
 OUTLIER_DIFFERENCES = 4.0
 OUTLIER_FACTOR = 3.0
 # Predictions reach no further than this factor beyond the variation that was measured.
