@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from cages_dist.driver.run import optimize
+    from cages_dist.driver import optimize
     from cages_dist.errors import CagesError
     from cages_dist.journal import load_run
     from cages_dist.optimizer import Optimizer
@@ -37,7 +37,7 @@ _HOMES = {
     "Problem": "cages_dist.problem",
     "Source": "cages_dist.problem",
     "load_run": "cages_dist.journal",
-    "optimize": "cages_dist.driver.run",
+    "optimize": "cages_dist.driver",
 }
 
 

@@ -204,9 +204,9 @@ def test_the_disk_has_each_query_and_all_earlier_results_before_a_wait(tmp_path,
     assert unsynced_bytes == [0] * (len(result.evaluations) + 1)
 
 
-def test_reading_a_run_loads_neither_torch_nor_ray():
+def test_reading_a_run_or_importing_optimize_loads_neither_torch_nor_ray():
     code = (
-        "import sys, cages_dist; cages_dist.load_run(sys.argv[1]);"
+        "import sys; from cages_dist import load_run, optimize; load_run(sys.argv[1]);"
         "assert not {'torch', 'ray'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code, SAMPLE], check=True)
