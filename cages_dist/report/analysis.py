@@ -140,10 +140,14 @@ def message(failure: Evaluation) -> str:
     return (failure.error or "").strip() or failure.status
 
 
-def measured_seconds(evaluation: Evaluation) -> float | None:
-    """CPU time, unless the simulator mostly waited, as it does for a GPU or a remote service."""
-    cpu, wall = evaluation.cpu_seconds, evaluation.wall_seconds
-    return cpu if cpu and wall and cpu > 0.1 * wall else wall
+def measured_seconds(evaluations: Sequence[Evaluation]) -> list[float | None]:
+    """CPU times; or wall times, if a source mostly waits, as for a GPU or a remote service."""
+    loads = defaultdict(list)
+    for each in evaluations:
+        if each.wall_seconds:
+            loads[each.source].append((each.cpu_seconds or 0) / each.wall_seconds)
+    waits = any(np.median(load) < 0.1 for load in loads.values())
+    return [each.wall_seconds if waits else each.cpu_seconds for each in evaluations]
 
 
 def slopes(result: Result) -> list[tuple[str, float, float]]:

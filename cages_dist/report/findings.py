@@ -94,16 +94,11 @@ def costs(result: Result) -> str:
 
 
 def _declared_costs(result: Result) -> str:
-    rates = {}
-    for name in result.sources:
-        timed = [
-            (seconds, each.cost)
-            for each in result.evaluations
-            if each.source == name and each.status == "ok" and each.cost
-            if (seconds := analysis.measured_seconds(each))
-        ]
-        if timed:
-            rates[name] = float(np.median([seconds / paid for seconds, paid in timed]))
+    done, timed = analysis.predictions(result), defaultdict(list)
+    for each, seconds in zip(done, analysis.measured_seconds(done), strict=True):
+        if seconds:
+            timed[each.source].append(seconds / each.cost)
+    rates = {name: float(np.median(own)) for name, own in timed.items()}
     if len(rates) < 2:
         return "Costs were declared, and too few sources were timed to check their ratio."
     low, high = min(rates, key=rates.__getitem__), max(rates, key=rates.__getitem__)
@@ -129,6 +124,8 @@ def workers(result: Result) -> str:
         return f"{ran}."
     if result.utilisation >= 0.8:
         advice = "Little time was wasted."
+    elif result.utilisation >= 0.5:
+        advice = "They waited now and then for the next query."
     elif busy / len(spans) < 0.5:
         advice = (
             f"An evaluation took only {duration(busy / len(spans))} on average, so choosing the "

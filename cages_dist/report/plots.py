@@ -110,7 +110,7 @@ def plot_costs(result: Result) -> Figure:
     Declared costs need no predicting, so they are set against the measured time.
     """
     done, declared = analysis.predictions(result), analysis.has_fixed_prices(result)
-    measured = [analysis.measured_seconds(each) if declared else each.cost for each in done]
+    measured = analysis.measured_seconds(done) if declared else [each.cost for each in done]
     rows = [(each, cost) for each, cost in zip(done, measured, strict=True) if cost]
     if not rows:
         return canvas.blank("No cost was measured.")

@@ -94,6 +94,13 @@ def test_wrongly_declared_costs_are_pointed_out(make_result):
     assert "10 times as long on “coarse” as on “fine”" in findings.costs(make_result(rows))
 
 
+def test_one_stalled_evaluation_does_not_switch_the_clock(make_result):
+    rows = [{"value": 1, "cpu_seconds": 0.5, "wall_seconds": wall} for wall in (1, 1, 60)]
+    assert analysis.measured_seconds(make_result(rows).evaluations) == [0.5] * 3
+    rows.append({"value": 1, "source": "coarse", "cpu_seconds": 0.001, "wall_seconds": 9})
+    assert analysis.measured_seconds(make_result(rows).evaluations) == [1, 1, 60, 9]
+
+
 def test_the_cost_model_is_set_against_a_running_mean(make_result):
     rows = [{"value": 1, "cost": 2.0, "predicted_cost": 2.2}] * 8
     sentence = findings.costs(make_result(rows, cost_unit="cpu"))
