@@ -51,6 +51,16 @@ class TestOnACluster:
         run.close()
         assert ray.is_initialized()
 
+    def test_a_source_wins_back_the_room_that_another_took(self, start, monkeypatch):
+        monkeypatch.setattr("cages_dist.backends.pooled._CROWDED_SECONDS", 3)
+        greedy = Source("greedy", lambda p: 0, replicas=3)
+        fragile = Source("a", lambda p: p["x"] or os._exit(1), replicas=1)
+        run = start("ray", greedy, fragile, workers=3)
+        run.until(lambda: run.backend.capacity == 3)
+        # The third greedy worker is waiting for a CPU, and gets the one that the crash frees.
+        assert run.evaluate(x=0).status == "lost"
+        assert run.evaluate(x=1).value == 1
+
     def test_without_a_number_of_workers_the_cluster_is_filled(self, start):
         run = start("ray", Source("a", lambda p: 0, cpus=1), workers=None)
         run.until(lambda: run.backend.capacity == 3)

@@ -89,6 +89,7 @@ def test_ctrl_c_reaches_the_driver_alone(script, name, eventually, is_running):
     driver = script(HANGS + ending)
     eventually((script.folder / "ready").exists)
     family = psutil.Process(driver.pid).children(recursive=True)
+    assert driver.pid not in {os.getpgid(each.pid) for each in family if is_running(each.pid)}
     os.killpg(driver.pid, signal.SIGINT)
     assert finish(driver) == ("stopped", "")
     assert not any(is_running(process.pid) for process in family)

@@ -6,14 +6,16 @@ import secrets
 import signal
 import site
 import socket
+import subprocess
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from urllib.parse import urlsplit
 
 import ray
-from ray._private import ray_constants
+from ray._private import ray_constants, services
 from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
 from cages_dist.errors import CagesError
@@ -67,14 +69,18 @@ def embedded(cpus: int) -> Iterator[None]:
         # A head asks the cloud's metadata service where it is, unless this file is in its home.
         (home / "ray_bootstrap_config.yaml").write_text("{}")
         # Ray has read these from the environment already, when it was imported.
-        for name in ("ENABLE_RAY_CLUSTER", "RAY_ENABLE_UV_RUN_RUNTIME_ENV"):
-            stack.callback(setattr, ray_constants, name, getattr(ray_constants, name))
-            setattr(ray_constants, name, False)
+        stack.enter_context(_replaced(ray_constants, "ENABLE_RAY_CLUSTER", False))
+        stack.enter_context(_replaced(ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False))
         tokens = AuthenticationTokenLoader.instance()
         tokens.reset_cache()
         stack.callback(tokens.reset_cache)
         stack.callback(ray.shutdown)
-        with _environment(_daemons_environment(home, guard.tree.mark)), _keeping_sigterm():
+        with (
+            _environment(_daemons_environment(home, guard.tree.mark)),
+            # A signal to the driver's process group must leave it a Ray to stop cleanly with.
+            _replaced(services, "ConsolePopen", partial(subprocess.Popen, start_new_session=True)),
+            _keeping_sigterm(),
+        ):
             ray.init(
                 "local",
                 num_cpus=cpus,
@@ -103,6 +109,16 @@ def _knock(address: str) -> None:
     url = urlsplit(address if "://" in address else f"//{address}")
     if url.port:
         socket.create_connection((url.hostname, url.port), timeout=20).close()
+
+
+@contextmanager
+def _replaced(module: object, name: str, value: object) -> Iterator[None]:
+    before = getattr(module, name)
+    setattr(module, name, value)
+    try:
+        yield
+    finally:
+        setattr(module, name, before)
 
 
 @contextmanager
