@@ -19,7 +19,6 @@ BROAD, FINE = 0.25, 0.04
 # The detail that all sources share, and each cheap source's own, as shares of the slope.
 DETAIL, ERROR = 0.05, 0.05
 DISTANCE = 0.05
-DETAIL_WIDTH = 2.0
 
 
 class DiscrepancyKernel(SourceKernel):
@@ -42,7 +41,7 @@ class DiscrepancyKernel(SourceKernel):
             ("log_stretch", dimensions, 1.0, 0.5),
             ("log_slope", 1, slope, 2.0),
             ("log_fine_lengthscale", 1, FINE * diagonal, 1.0),
-            ("log_detail_slope", 1, DETAIL * slope, DETAIL_WIDTH),
+            ("log_detail_slope", 1, DETAIL * slope, 2.0),
             ("log_error_slope", cheap, ERROR * slope, 1.5),
         ):
             add_hyperparameter(self, name, filled(count, math.log(centre)), width)

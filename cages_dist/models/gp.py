@@ -15,7 +15,7 @@ from torch import Tensor
 
 from cages_dist.models.covariance import Covariance, split
 from cages_dist.models.fit import Likelihood, most_probable
-from cages_dist.models.kernels import SourceKernel, add_hyperparameter, filled
+from cages_dist.models.kernels import Hyperpriors, SourceKernel, add_hyperparameter, filled
 from cages_dist.models.posterior import Posterior
 
 logger = logging.getLogger(__name__)
@@ -25,7 +25,8 @@ class SourceGP(Model, Module):
     """A zero-mean GP given `values` (n,) at `inputs` (n, d + 1), in float64.
 
     `known_noise` (n,) holds variances, with NaN wherever the source's noise is to be learnt. That
-    is at least `noise_floor`, with a hyperprior that centres on the variance `noise`.
+    is at least `noise_floor`, with a hyperprior that centres on the variance `noise`, and
+    whose deviation in log sd is `noise_width`, one number or one for each source (M,).
     """
 
     def __init__(
@@ -45,7 +46,7 @@ class SourceGP(Model, Module):
         self.values = values
         self.known_noise = torch.full_like(values, math.nan) if known_noise is None else known_noise
         self.noise_floor = noise_floor
-        self.hyperpriors: dict[str, tuple[Tensor, float]] = {}
+        self.hyperpriors: Hyperpriors = {}
         add_hyperparameter(
             self, "log_noise_sd", filled(kernel.sources, math.log(noise) / 2), noise_width
         )

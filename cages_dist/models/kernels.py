@@ -12,9 +12,12 @@ from torch.nn.functional import normalize, pad
 
 from cages_dist.models.covariance import Covariance, Term
 
+# The centre and deviation of each named vector of hyperparameters.
+Hyperpriors = dict[str, tuple[Tensor, Tensor | float]]
 
-def add_hyperparameter(module: Module, name: str, centre: Tensor, width: float) -> None:
-    """Give `module` a vector of hyperparameters with a normal hyperprior, at that prior's centre."""
+
+def add_hyperparameter(module: Module, name: str, centre: Tensor, width: Tensor | float) -> None:
+    """Give `module` a vector of hyperparameters, which start at their normal prior's centre."""
     module.register_parameter(name, torch.nn.Parameter(centre.clone(), requires_grad=False))
     module.hyperpriors[name] = centre, width
 
@@ -30,7 +33,7 @@ class SourceKernel(Kernel):
         super().__init__()
         self.dimensions = dimensions
         self.sources = sources
-        self.hyperpriors: dict[str, tuple[Tensor, float]] = {}
+        self.hyperpriors: Hyperpriors = {}
 
     @abstractmethod
     def covariance(self) -> Covariance:

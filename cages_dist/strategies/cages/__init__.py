@@ -12,8 +12,9 @@ from cages_dist.space import Array
 from cages_dist.strategies.base import Proposal, Strategy, Turn
 from cages_dist.strategies.cages.fitting import updated_fit
 from cages_dist.strategies.cages.local import LocalModel
-from cages_dist.strategies.cages.search import LocalSearch
-from cages_dist.strategies.cages.state import Search, State
+from cages_dist.strategies.cages.search import next_query
+from cages_dist.strategies.cages.situation import Situation
+from cages_dist.strategies.cages.state import Search, CagesState
 from cages_dist.strategies.cages.window import Window
 
 # The first radius, per coordinate of the unit cube.
@@ -25,17 +26,17 @@ SHARE = 20
 class Cages(Strategy):
     """Runs as many searches as the workers need, and replaces those that end."""
 
-    State = State
-    state: State  # type: ignore[valid-type]
+    State = CagesState
+    state: CagesState
 
     @torch.inference_mode()
     def propose(self, turn: Turn) -> Proposal | None:
         self._settle_noise()
         active = self._active()
-        if (not active or self._has_room_for_more(len(active), turn)) and self._begin(turn):
+        if self._has_room_for_more(len(active), turn) and self._begin(turn):
             active = self._active()
         for index in self._in_order_of_need(active, turn):
-            proposal = LocalSearch(self.history, self.costs, self.state, index, turn).propose()
+            proposal = next_query(Situation(self.history, self.costs, self.state, index, turn))
             if proposal:
                 return proposal
         return self.propose(turn) if self._active() != active else None
@@ -60,27 +61,34 @@ class Cages(Strategy):
         history, estimate = self.history, self.recommend()
         row = estimate[0] if estimate else history.best_row()
         index = 0 if row is None else max(int(history.search[row]), 0)
-        if row is None or not (model := self.model_near(index, history.x[row], refit=True)):
+        if row is None or not (model := self.model_near(index, history.x[row], hear_all=True)):
             return None
         belief = model.posterior.gradient(torch.tensor(history.x[row]))
         names = list(history.source_index)
         correlation = model.correlation[TARGET] * np.sign(model.units)
+        latent = _latent_map(model.correlation)
+        # With fewer values than this, a source's figures would be the prior's.
+        heard = np.flatnonzero(np.bincount(np.append(model.window.source, [TARGET] * 3)) >= 3)
         return Insight(
-            correlation=dict(zip(names, correlation.tolist(), strict=True)),
-            latent=dict(zip(names, _latent_map(model.correlation).tolist(), strict=True)),
+            correlation={names[each]: float(correlation[each]) for each in heard},
+            latent={names[each]: latent[each].tolist() for each in heard},
             gradient=(history.problem.sign * belief.mean).tolist(),
             gradient_sd=belief.factor.norm(dim=1).tolist(),
             converged=self.state.searches[str(index)].ended in {"converged", "stalled"},
             searches=len(self.state.searches),
         )
 
-    def model_near(self, index: int, centre: Array, *, refit: bool = False) -> LocalModel | None:
-        search = self.state.searches.get(str(index))
-        if not search or not len(window := Window(self.history, index, centre, search.radius)):
+    def model_near(self, index: int, centre: Array, *, hear_all: bool = False) -> LocalModel | None:
+        """A search's model with the latest results, leaving the state as it is."""
+        if not (search := self.state.searches.get(str(index))):
             return None
-        if refit or not search.fit:
-            return LocalModel(window, updated_fit(window, search.fit, noisy=self.state.noisy))
-        return LocalModel(window, search.fit)
+        ignored = [] if hear_all else search.ignored
+        if not len(window := Window(self.history, index, centre, search.radius, ignored)):
+            return None
+        fit = search.fit if ignored == search.ignored else None
+        if hear_all or not fit:
+            fit = updated_fit(window, fit, noisy=bool(self.state.noisy))
+        return LocalModel(window, fit)
 
     def _active(self) -> list[int]:
         return [int(key) for key, search in self.state.searches.items() if not search.ended]
@@ -90,6 +98,8 @@ class Cages(Strategy):
         return turn.remaining / self.costs.at(centre, TARGET)
 
     def _has_room_for_more(self, searches: int, turn: Turn) -> bool:
+        if not searches:
+            return not self.state.searches or self._target_evaluations_left(turn) >= 1
         # One gradient takes about d queries, and its curvature can use a few times that.
         busy = turn.workers > searches * (3 * self.history.space.dimensions + 4)
         return busy and self._target_evaluations_left(turn) >= SHARE * (searches + 1)

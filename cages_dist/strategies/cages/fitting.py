@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import torch
@@ -20,7 +21,6 @@ REFIT, FRESH = 0.08, 0.4
 WARM_ITERATIONS, COLD_ITERATIONS = 2, 8
 # The hyperpriors' centres: noise as a share of the nearer values' spread, misfit of each value.
 NOISE, MISFIT = 1e-3, 3e-3
-WIDTHS = (1.2, 1.5)
 
 
 class LocalGP(SourceGP):
@@ -30,15 +30,16 @@ class LocalGP(SourceGP):
     likely to hold, and least needed. Without it, distant points would pass for noise everywhere.
     """
 
-    def __init__(self, *arguments, **options) -> None:
+    def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
         add_hyperparameter(self, "log_misfit", filled(1, math.log(MISFIT)), 1.5)
 
     def training_noise(self) -> Tensor:
-        return super().training_noise() + (self.log_misfit.exp() * self.values).square()
+        misfit: Tensor = self.log_misfit.exp() * self.values
+        return super().training_noise() + misfit.square()
 
 
-def updated_fit(window: Window, last: Fit | None, *, noisy: bool | None) -> Fit:
+def updated_fit(window: Window, last: Fit | None, *, noisy: bool) -> Fit:
     """The last fit, or a new one if enough has been learnt since."""
     if last is None:
         return _fit(window, None, afresh=True, noisy=noisy)
@@ -63,16 +64,16 @@ def unpack(
     return kernel.covariance(), model.source_noise(), model.log_misfit.exp()
 
 
-def _fit(window: Window, last: Fit | None, *, afresh: bool, noisy: bool | None) -> Fit:
+def _fit(window: Window, last: Fit | None, *, afresh: bool, noisy: bool) -> Fit:
     units = [_unit(window, source) for source in range(window.sources)]
     values = window.values(units)
     extent = max(math.sqrt(np.mean(window.distance**2)), window.radius / 2)
-    spread = _size(values) or abs(window.level).max() or 1.0
+    spread = _size(values) or float(abs(window.level).max()) or 1.0
     near_spread = _size(values[: max(len(values) // 2, 4)]) or spread
     kernel = DiscrepancyKernel(window.x.shape[1], window.sources, extent=extent, spread=spread)
     # Noise would explain away any disagreement of the target, so it takes evidence to admit it.
-    width = filled(window.sources, WIDTHS[1])
-    width[TARGET] = 3.0 if noisy else WIDTHS[0]
+    width = filled(window.sources, 1.5)
+    width[TARGET] = 3.0 if noisy else 1.2
     noise = window.known_noise(units)
     model = LocalGP(
         kernel, window.inputs, values, noise, noise=(NOISE * near_spread) ** 2, noise_width=width

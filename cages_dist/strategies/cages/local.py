@@ -36,9 +36,18 @@ class LocalModel:
 
     @cached_property
     def correlation(self) -> Array:
-        """Between the sources' slopes, shape (M, M)."""
-        parts = [term.coupling * term.lengthscale.pow(-2).mean(1) for term in self.prior.terms]
-        covariance = torch.stack(parts).sum(0).numpy()
+        """Between the sources' changes across the window, shape (M, M)."""
+        extent = max(self.window.distance.mean(), self.window.radius)
+        covariance = (
+            torch.stack(
+                [
+                    -term.coupling * (-(extent**2) / 2 * term.lengthscale.pow(-2).mean(1)).expm1()
+                    for term in self.prior.terms
+                ]
+            )
+            .sum(0)
+            .numpy()
+        )
         sd = np.sqrt(covariance.diagonal())
         correlation: Array = covariance / sd / sd[:, None]
         return correlation

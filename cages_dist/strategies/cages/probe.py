@@ -4,12 +4,13 @@ import numpy as np
 import torch
 
 from cages_dist.acquisition import entropy_gain
-from cages_dist.models.cost import CostModel
 from cages_dist.models.covariance import join, split
-from cages_dist.models.failure import FailureModel, success_rates
+from cages_dist.models.failure import success_rates
 from cages_dist.models.posterior import Posterior
 from cages_dist.space import Array, Space
+from cages_dist.strategies.base import Proposal
 from cages_dist.strategies.cages.local import LocalModel
+from cages_dist.strategies.cages.situation import Situation
 
 DIRECTIONS = 12
 # In widths. Left to itself, the gain prefers probes so close that they teach nothing of curvature.
@@ -17,39 +18,31 @@ DISTANCES = (0.1, 0.35, 1.0)
 MOST_RUNNING = 100
 
 
-def best_probe(
-    model: LocalModel,
-    failures: FailureModel | None,
-    costs: CostModel,
-    point: Array,
-    widths: Array,
-    sources: list[int],
-    rng: np.random.Generator,
-) -> tuple[Array, int] | None:
-    """The position (d,) and source that tell most per cost about the gradient at `point` (d,).
-
-    None if every candidate has been asked already, as happens among integers.
-    """
-    history = model.window.history
+def best_probe(now: Situation, point: Array) -> Proposal | None:
+    """The query that tells most per cost about the gradient at `point` (d,), if any is left."""
+    history, model, sources = now.history, now.model, now.useful
     posterior = _awaiting_running(model, point)
     belief = posterior.gradient(torch.tensor(point))
-    x = torch.tensor(_candidates(history.space, point, widths, belief.covariance.numpy(), rng))
+    doubt = belief.covariance.numpy()
+    x = torch.tensor(_candidates(history.space, point, now.widths, doubt, now.turn.rng))
     inputs = torch.cat([join(x, source) for source in sources])
     source = split(inputs)[1]
     gain = entropy_gain(posterior, belief, inputs, model.noise[source])
-    chance = torch.tensor(success_rates(history))[source]
-    if failures:
-        chance = (1 - failures.risk(inputs)).clamp(1e-2, 1)
-    value = gain * chance.square() / torch.cat([costs(x, each) for each in sources])
-    for row in inputs[value.argsort(descending=True, stable=True)].numpy():
-        if not history.asked(row[:-1], int(row[-1])):
-            return row[:-1], int(row[-1])
-    return None
+    if now.failures:
+        # Gains differ little from place to place, so the risk must count several times over.
+        chance = (1 - now.failures.risk(inputs)).clamp(1e-2, 1) ** 4
+    else:
+        chance = torch.tensor(success_rates(history))[source]
+    value = gain * chance / torch.cat([now.costs(x, each) for each in sources])
+    ranked = inputs[value.argsort(descending=True, stable=True)].numpy()
+    proposals = (now.unasked([row[:-1]], [int(row[-1])], "gradient") for row in ranked)
+    return next(filter(None, proposals), None)
 
 
 def _awaiting_running(model: LocalModel, point: Array) -> Posterior:
     history = model.window.history
-    running = list(history.running.values())
+    ignored = {history.problem.sources[index].name for index in model.window.ignored}
+    running = [query for query in history.running.values() if query.source not in ignored]
     if not running:
         return model.posterior
     x = np.array([history.position(query) for query in running])

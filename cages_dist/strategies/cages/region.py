@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
-from cages_dist.history import TARGET, History, Indices
-from cages_dist.models.failure import FailureModel
+from cages_dist.history import TARGET, Indices
 from cages_dist.strategies.cages.local import LocalModel
+from cages_dist.strategies.cages.situation import Situation
 from cages_dist.strategies.cages.state import Ending, Search, Step
 
-SHRINK, GROW, WIDEN = 0.7, 2.0, 1.3
-KEEP = 0.9
+# Factors on the radius after a step that failed, one that worked but was short, one that worked
+# as predicted (on its length), and any step among values that look flat.
+SHRINK, SETTLE, GROW, WIDEN = 0.7, 0.9, 2.0, 1.3
 SMALLEST_RADIUS = 1e-8
 # The centre moves to a point that is better by this many deviations of the model.
 CAUTION = 0.5
@@ -21,50 +22,53 @@ def resize(search: Search, radius: float) -> None:
     search.radius = min(radius, 0.5 * math.sqrt(len(search.centre)))
 
 
-def digest(search: Search, own: Indices, model: LocalModel, failures: FailureModel | None) -> None:
-    """Take in those of the search's `own` rows that it has not seen yet."""
-    history = model.window.history
-    fresh = own[own >= search.seen]
+def digest(now: Situation) -> None:
+    """Take in the results that the search has not seen yet."""
+    search, history, window, verified = now.search, now.history, now.model.window, now.verified
+    fresh = now.own[now.own >= search.seen]
     search.seen = len(history)
     if not len(fresh):
         return
     steps = {step.id: step for step in search.steps}
     search.steps = [step for step in search.steps if step.id in history.running]
-    targets = own[(history.source[own] == TARGET) & history.ok[own]]
     for row in fresh:
         evaluation = history.evaluations[row]
         if evaluation.id in steps:
-            _judge(search, steps[evaluation.id], row, model)
+            _judge(search, steps[evaluation.id], row, now.model)
         elif evaluation.role == "check" and history.ok[row]:
-            improved = history.loss[row] < history.loss[targets[targets < row]].min(initial=np.inf)
-            patience = 2 * search.patience + 1 if improved else search.patience / 4
+            to_beat = history.loss[verified[verified < row]].min(initial=np.inf)
+            patience = (
+                2 * search.patience + 2 if history.loss[row] < to_beat else search.patience / 4
+            )
             search.patience = min(patience, MOST_PATIENCE)
-    nearest = np.intersect1d(model.window.rows[:12], own)
-    lowest = targets[history.loss[targets].argsort(kind="stable")[:3]]
-    rows = np.intersect1d(np.concatenate([fresh, nearest, lowest]), model.window.rows)
-    _recentre(search, rows, model, failures)
+    nearest = np.intersect1d(window.rows[:12], now.own)
+    lowest = verified[history.loss[verified].argsort(kind="stable")[:3]]
+    _recentre(now, np.intersect1d(np.concatenate([fresh, nearest, lowest]), window.rows))
 
 
-def ending(search: Search, own: Indices, history: History) -> Ending | None:
+def ending(now: Situation) -> Ending | None:
     """Why the search should end, if it should."""
-    targets = own[history.source[own] == TARGET]
-    if len(targets) >= 4 and not history.ok[targets].any():
+    search, history, own = now.search, now.history, now.own
+    if not len(now.verified) and (history.source[own] == TARGET).sum() >= 4:
         return "failing"
     if search.radius < SMALLEST_RADIUS:
         return "converged"
-    patience = 5 * history.space.dimensions + 20
-    if len(own) <= patience:
+    # Under noise, new records are rare even while the estimate is still improving.
+    stretch = (5 * history.space.dimensions + 20) * (4 if now.noisy else 1)
+    if len(own) <= stretch:
         return None
     # A search that trails the best one must close that gap, not merely creep.
-    best, mine = history.best_row(), history.loss[targets[history.ok[targets]]]
-    gap = mine.min() - history.loss[best] if len(mine) else 0.0
+    mine = history.loss[now.verified]
+    gap = mine.min() - history.loss[history.best_row()] if len(mine) else 0.0
     units = search.fit.units if search.fit else [1.0] * len(history.source_index)
-    recent = own >= own[-patience]
+    recent = own >= own[-stretch]
     for source, unit in enumerate(units):
         rows = history.ok[own] & (history.source[own] == source)
-        before, since = history.loss[own[rows & ~recent]], history.loss[own[rows & recent]]
-        if len(before) and len(since):
-            enough = max(1e-9 * (before[0] - before.min()), 0.1 * gap * unit)
+        before, since = (history.loss[own[rows & part]] / unit for part in (~recent, recent))
+        if len(since) and not len(before):
+            return None
+        if len(since):
+            enough = max(1e-9 * (np.median(before[:5]) - before.min()), 0.1 * gap)
             if since.min() < before.min() - enough:
                 return None
     return "stalled"
@@ -84,18 +88,16 @@ def _judge(search: Search, step: Step, row: int, model: LocalModel) -> None:
     if ratio >= 0.1:
         move = (history.x[row] - origin) / model.shape
         length = float(np.linalg.norm(move[history.space.resolution(origin) < step.radius]))
-        radius = max(radius, KEEP * step.radius, length * (GROW if ratio > 0.6 else 1))
+        radius = max(radius, SETTLE * step.radius, length * (GROW if ratio > 0.6 else 1))
     resize(search, max(radius, WIDEN * step.radius) if model.is_flat() else radius)
 
 
-def _recentre(
-    search: Search, rows: Indices, model: LocalModel, failures: FailureModel | None
-) -> None:
-    centre, points = np.array(search.centre), model.window.history.x[rows]
-    mean, sd = model.change(centre, points)
+def _recentre(now: Situation, rows: Indices) -> None:
+    points = now.history.x[rows]
+    mean, sd = now.model.change(now.centre, points)
     score, to_beat = mean + CAUTION * sd, 0.0
-    if failures:
+    if failures := now.failures:
         score[[failures.target_risk(point)[0] > 0.5 for point in points]] = np.inf
-        to_beat = np.inf if failures.target_risk(centre)[0] > 0.5 else 0.0
+        to_beat = np.inf if failures.target_risk(now.centre)[0] > 0.5 else 0.0
     if score.min(initial=np.inf) < to_beat:
-        search.centre = points[score.argmin()].tolist()
+        now.search.centre = points[score.argmin()].tolist()

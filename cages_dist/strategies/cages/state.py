@@ -39,6 +39,7 @@ class Search(Strict):
     `seen` and `stepped_at` are the history's length at the last look and at the last step.
     `usual_fall` is what recent steps promised, and `setbacks` counts the failed ones in a row.
     `patience` is how much may go to cheap sources between checks, in evaluations of the target.
+    The model does without the `ignored` sources until the target has `ignored_until` values.
     On a noisy target, `best` is the row and the estimated loss of its most promising evaluation.
     """
 
@@ -51,12 +52,14 @@ class Search(Strict):
     stepped_at: int = 0
     usual_fall: float = 0.0
     setbacks: int = 0
-    patience: float = 1.0
+    patience: float = 0.0
     best: tuple[int, float] | None = None
+    ignored: list[int] = Field(default_factory=list)
+    ignored_until: int = 0
     ended: Ending | None = None
 
 
-class State(Strict):
+class CagesState(Strict):
     """Every search, by its number, and whether the target is `noisy`, once that is known."""
 
     searches: dict[str, Search] = Field(default_factory=dict)

@@ -19,10 +19,15 @@ ValueAndSlope = Callable[[Array], tuple[float, Array]]
 
 
 def best_step(
-    model: LocalModel, failures: FailureModel | None, centre: Array, widths: Array, caution: float
+    model: LocalModel,
+    failures: FailureModel | None,
+    centre: Array,
+    widths: Array,
+    caution: float = 1.0,
 ) -> Array:
-    """The point (d,) in the ellipsoid of half-`widths` (d,) about `centre` (d,) that minimises
-    mean + `caution` · sd of the change in loss, and keeps away from where the target fails.
+    """The point (d,) with the least mean + `caution` · sd of the change in loss.
+
+    It lies in the ellipsoid of half-`widths` (d,) about `centre` (d,), away from failures.
     """
     space = model.window.history.space
     bound = change_bound(model, centre, caution)

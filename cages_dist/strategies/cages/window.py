@@ -1,9 +1,10 @@
-"""The evaluations that one search's model sees. Far ones mislead it, and would slow it down."""
+"""The evaluations that one search's model sees: a bounded number, mostly near its centre."""
 
 from collections.abc import Sequence
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 
 from cages_dist.history import History, Indices
@@ -11,8 +12,10 @@ from cages_dist.models.covariance import join
 from cages_dist.space import Array
 
 POINTS_PER_DIMENSION = 10
-OUTER = 0.25
 FEWEST, MOST = 40, 300
+# This share of a window is spread over farther points. They show the model how long the
+# lengthscales are, which it cannot tell from a cluster around an optimum.
+OUTER = 0.25
 # In radii: how far a search's own points count, and those of other searches.
 OWN_REACH, SHARED_REACH = 300.0, 2.0
 # A loss this many typical deviations above its neighbours' is a penalty, not part of a slope.
@@ -22,27 +25,37 @@ HUGE = 1e100
 
 
 class Window:
-    """The successful evaluations near `centre` (d,), nearest first.
+    """The successful evaluations near `centre` (d,), nearest first, of sources not `ignored`.
 
     `deviation` (n,) is each loss less `level` (M,), the nearest loss of the same source. `cliffs`
     are rows that were left out because their loss is beyond all proportion.
     """
 
-    def __init__(self, history: History, search: int, centre: Array, radius: float) -> None:
+    def __init__(
+        self,
+        history: History,
+        search: int,
+        centre: Array,
+        radius: float,
+        ignored: Sequence[int] = (),
+    ) -> None:
         self.history = history
         self.search = search
+        self.ignored = ignored
         self.radius = radius
         self.sources = len(history.source_index)
         # A neighbouring integer counts as near, however small the radius.
         nearness = radius / np.maximum(radius, history.space.resolution(centre))
-        own = np.flatnonzero(history.ok)
-        distance = np.linalg.norm((history.x[own] - centre) * nearness, axis=1)
-        order = np.flatnonzero((history.search[own] == search) | (distance < SHARED_REACH * radius))
+        usable = np.flatnonzero(history.ok & ~np.isin(history.source, ignored))
+        distance = np.linalg.norm((history.x[usable] - centre) * nearness, axis=1)
+        order = np.flatnonzero(
+            (history.search[usable] == search) | (distance < SHARED_REACH * radius)
+        )
         order = order[distance[order].argsort(kind="stable")]
-        order = order[self._chosen(history.source[own[order]], distance[order])]
-        cliff = self._is_cliff(own[order])
-        self.cliffs: Indices = own[order[cliff]]
-        self.rows: Indices = own[order[~cliff]]
+        order = order[self._chosen(history.source[usable[order]], distance[order])]
+        cliff = self._is_cliff(usable[order])
+        self.cliffs: Indices = usable[order[cliff]]
+        self.rows: Indices = usable[order[~cliff]]
         self.distance: Array = distance[order[~cliff]]
         self.source, self.x = history.source[self.rows], history.x[self.rows]
         self.inputs = join(torch.tensor(self.x), torch.tensor(self.source))
@@ -65,19 +78,17 @@ class Window:
     def _chosen(self, source: Indices, distance: Array) -> Indices:
         size = int(np.clip(POINTS_PER_DIMENSION * self.history.space.dimensions, FEWEST, MOST))
         within = int((distance < OWN_REACH * self.radius).sum())
-        chosen = np.arange(len(source)) < min(within, (1 - OUTER) * size)
-        near = int(chosen.sum())
+        inner, outer = min(within, size - int(OUTER * size)), min(within, 3 * size)
+        chosen = np.arange(len(source)) < inner
         chosen[
-            np.linspace(
-                near, min(within, 3 * size), int(OUTER * size), endpoint=False, dtype=int
-            ).clip(max=len(source) - 1)[: len(source)]
+            np.linspace(inner, outer, min(outer - inner, int(OUTER * size)), False, dtype=int)
         ] = True
         # A source that is seldom asked keeps some points, or what is known of it would be lost.
         for index in range(self.sources):
             chosen[np.flatnonzero(source == index)[: 4 + size // 20]] = True
         return np.flatnonzero(chosen)
 
-    def _is_cliff(self, rows: Indices) -> Indices:
+    def _is_cliff(self, rows: Indices) -> NDArray[np.bool_]:
         loss, source = self.history.loss[rows], self.history.source[rows]
         cliff = np.abs(loss) > HUGE
         for index in range(self.sources):
@@ -85,4 +96,4 @@ class Window:
             above = np.unique(loss[mine])
             if len(above) > 3:
                 cliff[mine] = loss[mine] - above[0] > CLIFF * (above[len(above) // 2] - above[0])
-        return cliff  # type: ignore[return-value]
+        return cliff

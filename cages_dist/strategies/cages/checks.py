@@ -1,0 +1,71 @@
+"""Queries that test what a search believes: about its progress, its sources and its noise."""
+
+import numpy as np
+
+from cages_dist.history import TARGET
+from cages_dist.strategies.base import Proposal
+from cages_dist.strategies.cages.situation import Situation
+from cages_dist.strategies.cages.step import best_step
+
+# So many of the target's first points are evaluated on every source; on one in doubt, more.
+PAIRS, MOST_PAIRS, DOUBT = 3, 6, 0.7
+# Each time there are this many more workers, one more check may be in flight.
+WORKERS_PER_CHECK = 8
+# This many equal best values are a plateau, where a cheap source has no more to say.
+PLATEAU = 3
+
+
+def pair(now: Situation) -> Proposal | None:
+    """Paired values show how a source relates to the target, and expose one that misleads."""
+    points, correlation = now.history.x[now.verified[:MOST_PAIRS]], now.model.correlation[TARGET]
+    doubted = [s for s in now.affordable if s not in now.useful or correlation[s] < DOUBT]
+    return now.unasked(points[:PAIRS], now.affordable, "pair") or now.unasked(
+        points[PAIRS:], doubted, "pair"
+    )
+
+
+def repeat(now: Situation) -> Proposal | None:
+    """Ask the lowest point again, once the fitted noise could change which point is the best."""
+    history, rows = now.history, now.verified
+    if now.noisy is not None or TARGET not in now.useful or len(rows) < 5:
+        return None
+    if any(query.role == "repeat" for query in history.running.values()):
+        return None
+    lowest = rows[history.loss[rows].argsort(kind="stable")[:3]]
+    if float(now.model.noise[TARGET].sqrt()) < 0.3 * np.ptp(history.loss[lowest]):
+        return None
+    # A hair apart, so that a simulator that seeds itself from its input shows its noise too.
+    x = history.x[lowest[0]]
+    return Proposal(x + np.where(x < 0.5, 1e-9, -1e-9), TARGET, "repeat", now.index)
+
+
+def check(now: Situation) -> Proposal | None:
+    """Evaluate the centre on the target, once the cheap sources have used up the patience."""
+    history, patience = now.history, now.search.patience
+    in_flight = [query for query in now.running if query.role == "check"]
+    if TARGET not in now.useful or len(in_flight) > now.turn.workers // WORKERS_PER_CHECK:
+        return None
+    recent = [history.evaluations[row] for row in now.own[-500:]]
+    target = history.problem.target.name
+    last = max((each.id for each in (*recent, *in_flight) if each.source == target), default=-1)
+    since = [each for each in recent if each.id > last]
+    losses = [history.problem.sign * each.value for each in since if each.value is not None]
+    if losses and losses.count(min(losses)) >= PLATEAU:
+        patience = 0
+    if sum(each.cost for each in since) < (0.5 + patience) * now.cost[TARGET]:
+        return None
+    if not now.search.patience and not any(each.role == "step" for each in since):
+        return None
+    return now.unasked([now.centre], [TARGET], "check")
+
+
+def last_check(now: Situation) -> Proposal | None:
+    """Spend what was kept back on the best guess, once the cheap results are in."""
+    target = now.history.problem.target.name
+    if TARGET not in now.turn.sources or any(query.source != target for query in now.running):
+        return None
+    guess = best_step(now.model, now.failures, now.centre, now.widths)
+    nearby = now.centre + 0.1 * now.widths * now.turn.rng.uniform(-1, 1, len(guess))
+    points = [guess, now.centre, *now.model.window.x[:10], now.history.space.snap(nearby)]
+    affordable = (x for x in points if now.costs.at(x, TARGET) <= now.turn.remaining)
+    return now.unasked(affordable, [TARGET], "check")

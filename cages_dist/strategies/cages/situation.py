@@ -1,0 +1,91 @@
+"""One search at one turn: its share of the history, what it can afford, and its model."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+
+from cages_dist.history import TARGET, History
+from cages_dist.models.cost import CostModel
+from cages_dist.models.failure import FailureModel, failure_model
+from cages_dist.space import Array
+from cages_dist.strategies.base import Proposal, Turn
+from cages_dist.strategies.cages.fitting import updated_fit
+from cages_dist.strategies.cages.local import LocalModel
+from cages_dist.strategies.cages.state import CagesState
+from cages_dist.strategies.cages.window import Window
+
+# Kept back for the last check, in expected evaluations of the target, when its cost is not fixed.
+RESERVE = 1.3
+# A source less correlated than this, after so many values of the target, leaves the model.
+USELESS, VERDICT = 0.5, 4
+
+
+class Situation:
+    """`own` are the search's rows of the history, and `verified` those where the target worked.
+
+    `spare` is the budget less what a last check needs; `affordable` are the free sources within it.
+    """
+
+    def __init__(
+        self, history: History, costs: CostModel, state: CagesState, index: int, turn: Turn
+    ) -> None:
+        self.history, self.costs, self.turn = history, costs, turn
+        self.index, self.search, self.noisy = index, state.searches[str(index)], state.noisy
+        self.own = own = np.flatnonzero(history.search == index)
+        self.verified = own[(history.source[own] == TARGET) & history.ok[own]]
+        self.running = [query for query in history.running.values() if query.search == index]
+        self.cost = {source: costs.at(self.centre, source) for source in {TARGET, *turn.sources}}
+        fixed = costs.unit == "declared" and not callable(history.problem.target.cost)
+        self.spare = turn.remaining - self.cost[TARGET] * (1 if fixed else RESERVE)
+        self.affordable = [source for source in turn.sources if self.cost[source] <= self.spare]
+
+    @property
+    def centre(self) -> Array:
+        return np.array(self.search.centre)
+
+    @property
+    def widths(self) -> Array:
+        """The trust region's half-widths (d,). An integer always has room for one unit."""
+        resolution = self.history.space.resolution(self.centre)
+        return np.maximum(self.search.radius * self.model.shape, resolution)
+
+    @cached_property
+    def window(self) -> Window:
+        search = self.search
+        if search.ignored and len(self.verified) >= search.ignored_until:
+            search.ignored, search.fit = [], None
+        return Window(self.history, self.index, self.centre, search.radius, search.ignored)
+
+    @cached_property
+    def model(self) -> LocalModel:
+        """Fitted to a window that is not empty, and without the sources that prove useless.
+
+        Their values would only distort the lengthscales. They get another hearing each time the
+        evaluations of the target have doubled.
+        """
+        window, search = self.window, self.search
+        search.fit = updated_fit(window, search.fit, noisy=bool(self.noisy))
+        model = LocalModel(window, search.fit)
+        weak = np.flatnonzero(abs(model.correlation[TARGET]) < USELESS)
+        useless = np.intersect1d(weak, window.source).tolist()
+        if not useless or (window.source == TARGET).sum() < VERDICT:
+            return model
+        search.ignored, search.fit = search.ignored + useless, None
+        search.ignored_until = 2 * max(len(self.verified), VERDICT)
+        del self.window
+        return self.model
+
+    @cached_property
+    def failures(self) -> FailureModel | None:
+        return failure_model(self.history, self.centre, self.model.window.cliffs)
+
+    @cached_property
+    def useful(self) -> list[int]:
+        """The affordable sources that are not being ignored."""
+        return [each for each in self.affordable if each not in self.model.window.ignored]
+
+    def unasked(self, points: Iterable[Array], sources: list[int], role: str) -> Proposal | None:
+        """The first of the points and sources that has not been asked yet."""
+        fresh = ((x, each) for x in points for each in sources if not self.history.asked(x, each))
+        return next((Proposal(x, source, role, self.index) for x, source in fresh), None)
