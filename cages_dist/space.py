@@ -45,10 +45,10 @@ class Point(dict[str, Any]):
     """Parameter values by name: a dict whose `==` also works when some values are arrays."""
 
     def __eq__(self, other: object) -> bool:
-        return (
-            isinstance(other, Mapping)
-            and self.keys() == other.keys()
-            and all(np.array_equal(value, other[name]) for name, value in self.items())
+        if not isinstance(other, Mapping):
+            return NotImplemented
+        return self.keys() == other.keys() and all(
+            np.array_equal(value, other[name]) for name, value in self.items()
         )
 
     def __ne__(self, other: object) -> bool:
