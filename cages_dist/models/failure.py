@@ -21,9 +21,7 @@ class FailureModel:
 
     def __init__(self, posterior: Posterior) -> None:
         self._posterior = posterior
-        self._weights = torch.linalg.solve_triangular(
-            posterior.factor.mT, posterior.innovations[:, None], upper=True
-        )[:, 0]
+        self._weights = posterior.weights()
 
     def risk(self, inputs: Tensor) -> Tensor:
         """Roughly the probability (m,) of failure at inputs (m, d + 1)."""

@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 
 from cages_dist.models.covariance import Covariance, split, squared_exponential
-from cages_dist.models.posterior import Posterior
+from cages_dist.models.posterior import Posterior, cholesky, solve_factored
 
 # A hyperparameter stays within this many deviations of its prior's centre.
 REACH = 6.0
@@ -59,7 +59,7 @@ class Likelihood:
 
         def slope(quantity: Tensor) -> Tensor:
             above, below = quantity.reshape(2, len(theta), -1)
-            return (above - below).mT / (2 * NUDGE)
+            return torch.sub(above, below).mT / (2 * NUDGE)
 
         def chain(by_row: Tensor, per_source: Tensor) -> Tensor:
             """From derivatives (W, n, k) by the row's own source's part of (2P, M, k)."""
@@ -96,7 +96,7 @@ def most_probable(
             raise FloatingPointError("the likelihood is not finite")
         # Damping in proportion to its own gradient holds each parameter near the longest step.
         curvature = information + (precision + gradient.abs() / LONGEST_STEP).diag()
-        step = -torch.linalg.solve(curvature, gradient)
+        step = -solve_factored(cholesky(curvature, curvature.diagonal()), gradient)
         step /= max(1.0, float(step.abs().max()) / LONGEST_STEP)
         for fraction in (1.0, 0.4, 0.1):
             trial = (theta + fraction * step).clamp(low, high)

@@ -47,9 +47,7 @@ class SourceGP(Model, Module):
         self.known_noise = torch.full_like(values, math.nan) if known_noise is None else known_noise
         self.noise_floor = noise_floor
         self.hyperpriors: Hyperpriors = {}
-        add_hyperparameter(
-            self, "log_noise_sd", filled(kernel.sources, math.log(noise) / 2), noise_width
-        )
+        add_hyperparameter(self, "log_noise_sd", filled(kernel.sources, math.log(noise) / 2), noise_width)
 
     @property
     def num_outputs(self) -> int:
@@ -116,7 +114,7 @@ class SourceGP(Model, Module):
         likelihood = Likelihood(self._at, self.inputs, self.values)
         try:
             best, loss = most_probable(likelihood, start, centre, width, iterations)
-        except (torch.linalg.LinAlgError, FloatingPointError) as error:
+        except FloatingPointError as error:
             logger.warning("a model fit failed, so the last good hyperparameters stay: %s", error)
             best, loss = start, math.inf
         self.load(best)

@@ -16,17 +16,23 @@ JITTER = 1e-13
 def cholesky(matrix: Tensor, scale: Tensor) -> Tensor:
     """The lower factor of `matrix` (n, n), with the least jitter in units of `scale` (n,)."""
     for jitter in (JITTER, JITTER * 1e2, JITTER * 1e4, JITTER * 1e7):
+        factor: Tensor
         factor, failed = torch.linalg.cholesky_ex(
             matrix.diagonal_scatter(matrix.diagonal() + jitter * scale)
         )
         if not failed:
-            return factor  # type: ignore[no-any-return]
-    raise torch.linalg.LinAlgError("the covariance matrix is not positive definite")
+            return factor
+    raise FloatingPointError("the covariance matrix is not positive definite")
 
 
 def solve_lower(factor: Tensor, right: Tensor) -> Tensor:
     solved: Tensor = torch.linalg.solve_triangular(factor, right, upper=False)
     return solved
+
+
+def solve_factored(factor: Tensor, right: Tensor) -> Tensor:
+    """(L Lᵀ)⁻¹ `right`, for a lower factor (n, n) and a vector (n,)."""
+    return torch.cholesky_solve(right[:, None], factor)[:, 0]
 
 
 @dataclass(frozen=True)
@@ -71,6 +77,12 @@ class Posterior:
         extended.innovations = torch.cat([self.innovations, torch.zeros_like(noise)])
         return extended
 
+    def weights(self) -> Tensor:
+        """α = K⁻¹y, shape (n,): the mean is the covariance with the data, times α."""
+        upper = self.factor.mT
+        alpha: Tensor = torch.linalg.solve_triangular(upper, self.innovations[:, None], upper=True)
+        return alpha[:, 0]
+
     def surprise(self) -> float:
         """The negative log marginal likelihood, up to a constant."""
         return float(self.innovations.square().sum() / 2 + self.factor.diagonal().log().sum())
@@ -91,6 +103,10 @@ class Posterior:
         covariance = variance.diag() - whitened.mT @ whitened
         mean = self.innovations @ whitened
         return GradientBelief(point, mean, covariance, cholesky(covariance, variance), whitened)
+
+    def curvature(self, point: Tensor) -> Tensor:
+        """The Hessian (d, d) of the target's mean at `point` (d,)."""
+        return self.prior.hessian(point, self.inputs, self.weights())
 
     def against_gradient(self, belief: GradientBelief, inputs: Tensor) -> tuple[Tensor, Tensor]:
         """For inputs (m, d + 1): the covariance (m, d) with the gradient, and the variance (m,)."""

@@ -24,6 +24,18 @@ def pair(now: Situation) -> Proposal | None:
     )
 
 
+def rehear(now: Situation) -> Proposal | None:
+    """An ignored source may be of use in a new region, so it is paired afresh and let back in."""
+    search = now.search
+    if not search.ignored or len(now.verified) < search.ignored_until:
+        return None
+    latest = now.history.x[now.verified[: search.ignored_until][-PAIRS - 1 :]]
+    paired = now.unasked(latest, [each for each in now.affordable if each in search.ignored], "pair")
+    if not paired and not any(query.role == "pair" for query in now.running):
+        search.ignored, search.fit = [], None
+    return paired
+
+
 def repeat(now: Situation) -> Proposal | None:
     """Ask the lowest point again, once the fitted noise could change which point is the best."""
     history, rows = now.history, now.verified

@@ -24,9 +24,9 @@ NOISE, MISFIT = 1e-3, 3e-3
 
 
 class LocalGP(SourceGP):
-    """A GP that may miss each value by a learnt share of its size.
+    """A GP that may miss each value by a learnt share of its excess over the centre's.
 
-    Values are measured from the centre's, so this relaxes the fit where a smooth model is least
+    This relaxes the fit where a smooth model is least
     likely to hold, and least needed. Without it, distant points would pass for noise everywhere.
     """
 
@@ -35,7 +35,7 @@ class LocalGP(SourceGP):
         add_hyperparameter(self, "log_misfit", filled(1, math.log(MISFIT)), 1.5)
 
     def training_noise(self) -> Tensor:
-        misfit: Tensor = self.log_misfit.exp() * self.values
+        misfit: Tensor = self.log_misfit.exp() * self.values.relu()
         return super().training_noise() + misfit.square()
 
 
@@ -75,9 +75,7 @@ def _fit(window: Window, last: Fit | None, *, afresh: bool, noisy: bool) -> Fit:
     width = filled(window.sources, 1.5)
     width[TARGET] = 3.0 if noisy else 1.2
     noise = window.known_noise(units)
-    model = LocalGP(
-        kernel, window.inputs, values, noise, noise=(NOISE * near_spread) ** 2, noise_width=width
-    )
+    model = LocalGP(kernel, window.inputs, values, noise, noise=(NOISE * near_spread) ** 2, noise_width=width)
     blank, fits = model.hyperparameters, []
     fresh_at = rows = len(window.history)
     if last and last.units == units and _alike(spread, last.spread, 30):

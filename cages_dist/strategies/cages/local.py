@@ -30,24 +30,18 @@ class LocalModel:
         known, source = window.known_noise(fit.units), torch.tensor(window.source)
         noise = torch.where(known.isnan(), learnt[source], known)
         self.noise = learnt.scatter_reduce(0, source, noise, "mean", include_self=False)
-        self.posterior = Posterior(
-            self.prior, window.inputs, self.values, noise + (misfit * self.values).square()
-        )
+        self.posterior = Posterior(self.prior, window.inputs, self.values, noise + (misfit * self.values.relu()).square())
 
     @cached_property
     def correlation(self) -> Array:
         """Between the sources' changes across the window, shape (M, M)."""
         extent = max(self.window.distance.mean(), self.window.radius)
-        covariance = (
-            torch.stack(
-                [
-                    -term.coupling * (-(extent**2) / 2 * term.lengthscale.pow(-2).mean(1)).expm1()
-                    for term in self.prior.terms
-                ]
-            )
-            .sum(0)
-            .numpy()
-        )
+        covariance = torch.stack(
+            [
+                -term.coupling * (-(extent**2) / 2 * term.lengthscale.pow(-2).mean(1)).expm1()
+                for term in self.prior.terms
+            ]
+        ).sum(0).numpy()
         sd = np.sqrt(covariance.diagonal())
         correlation: Array = covariance / sd / sd[:, None]
         return correlation
@@ -59,12 +53,10 @@ class LocalModel:
         return (log_lengthscale - log_lengthscale.mean()).exp().numpy()
 
     def is_flat(self) -> bool:
-        """Whether the nearest values are equal, or differ by little more than their noise."""
+        """Whether the nearest values differ by little more than their noise."""
         source = self.window.source
         busiest = np.bincount(source[:30]).argmax()
         values = self.values.numpy()[source == busiest][: 2 * len(self.shape) + 4]
-        if len(values) > 2 and not values.any():
-            return True
         return len(values) > 4 and bool(values.var() < DROWN**2 * float(self.noise[busiest]))
 
     def certainty(self, point: Array) -> float:
@@ -89,7 +81,7 @@ class LocalModel:
         _, covariance = self.posterior.joint(join(x, torch.tensor([TARGET, TARGET, *sources])))
         variance = covariance.diagonal()[2:].clamp_min(0) + self.noise[sources]
         learnt = (covariance[1, 2:] - covariance[0, 2:]).square() / variance
-        return learnt.nan_to_num(0.0, 0.0).numpy()
+        return np.nan_to_num(learnt.numpy(), posinf=0.0)
 
     def most_promising(self) -> tuple[int, float] | None:
         """The row of the target's evaluation with the lowest expected loss, and that loss."""

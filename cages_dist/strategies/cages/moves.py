@@ -22,6 +22,7 @@ DECAY = 0.8
 SHORTEST = 0.05
 # Spare workers also try a step that is this many times as wide, and as much less cautious.
 BOLD = 2.5
+LEAD = 0
 
 
 class Plan(NamedTuple):
@@ -37,7 +38,7 @@ def next_move(now: Situation) -> Proposal | None:
     search, history, dimensions = now.search, now.history, len(now.centre)
     news = now.own[now.own >= search.stepped_at]
     probes = sum(history.evaluations[row].role == "gradient" for row in news)
-    overdue = probes > dimensions or (probes >= 3 and not now.model.values.any())
+    overdue = probes > dimensions
     # A step in flight is not waited for, but the next one needs news of its own.
     informed = len(news) >= (max(2, dimensions // 3) if search.steps else 1)
     informed = informed and (probes > 0 or not search.setbacks)
@@ -53,7 +54,13 @@ def next_move(now: Situation) -> Proposal | None:
     if overdue and not step:
         search.stepped_at, search.setbacks = len(history), search.setbacks + 1
         region.resize(search, search.radius * (2 if now.model.is_flat() else 0.5))
-    return step or best_probe(now, _latest_point(now) if heading is None else heading)
+    if step:
+        return step
+    sources = now.useful
+    trusted = [s for s in sources if now.cost[s] < now.cost[TARGET] / 2 and now.model.correlation[TARGET, s] > 0.6]
+    if trusted and search.patience >= 2 and probes < LEAD * dimensions:
+        sources = [each for each in sources if each != TARGET]
+    return best_probe(now, _latest_point(now) if heading is None else heading, sources)
 
 
 def _plan(now: Situation, boldness: float) -> Plan:
@@ -74,13 +81,7 @@ def _take(now: Situation, plan: Plan, *, bold: bool) -> Proposal | None:
     if not bold:
         search.usual_fall = math.sqrt(plan.fall) * math.sqrt(search.usual_fall or plan.fall)
     search.steps.append(
-        Step(
-            id=now.turn.id,
-            origin=search.centre,
-            predicted=plan.fall,
-            radius=search.radius,
-            bold=bold,
-        )
+        Step(id=now.turn.id, origin=search.centre, predicted=plan.fall, radius=search.radius, bold=bold)
     )
     return step
 

@@ -25,7 +25,9 @@ def next_query(now: Situation) -> Proposal | None:
     if opening := now.unasked([np.array(search.start)], now.affordable, "start"):
         return opening
     search.ended = region.ending(now)
-    if not len(now.window):
+    window = now.window
+    plateau = len(window) > window.sources + 2 and not window.deviation.any()
+    if not len(window) or (plateau and now.affordable):
         return None if search.ended else _scatter(now)
     region.digest(now)
     if now.noisy:
@@ -33,7 +35,8 @@ def next_query(now: Situation) -> Proposal | None:
     if not search.ended:
         if not now.useful:
             return checks.last_check(now)
-        proposal = checks.pair(now) or checks.repeat(now) or checks.check(now) or next_move(now)
+        proposal = checks.pair(now) or checks.rehear(now) or checks.repeat(now)
+        proposal = proposal or checks.check(now) or next_move(now)
         if proposal:
             affordable = now.costs.at(proposal.x, proposal.source) <= now.spare
             return proposal if affordable else checks.last_check(now)
@@ -47,14 +50,15 @@ def next_query(now: Situation) -> Proposal | None:
 
 
 def _scatter(now: Situation) -> Proposal | None:
-    """With nothing to go on yet, a point near the start; farther off, the more have failed."""
-    centre, space, failed = now.centre, now.history.space, len(now.own)
+    """With no slope to go by, a random point: the farther off, the more have taught nothing."""
+    history, centre = now.history, now.centre
     if not now.affordable:
         return now.unasked([centre], [TARGET] if TARGET in now.turn.sources else [], "check")
-    reach = now.search.radius * (1 + failed) / math.sqrt(len(centre))
-    reach = np.maximum(reach, space.resolution(centre))
+    radius = now.search.radius * (1 + len(now.own) / 3)
+    reach = np.maximum(radius / math.sqrt(len(centre)), history.space.resolution(centre))
     low, high = (centre - reach).clip(0, 1), (centre + reach).clip(0, 1)
-    points = space.snap(now.turn.rng.uniform(low, high, (20, len(centre))))
-    # Failures pass the turn from source to source, in case the cheapest is the broken one.
-    by_cost = sorted(now.affordable, key=now.cost.__getitem__)
-    return now.unasked(points, [by_cost[failed // 4 % len(by_cost)]], "gradient")
+    points = history.space.snap(now.turn.rng.uniform(low, high, (20, len(centre))))
+    # The sources share the spending, in case the cheapest is the one that is blind or broken.
+    spent = np.bincount(history.source[now.own], history.cost[now.own], now.window.sources)
+    source = min(now.affordable, key=lambda each: spent[each] + now.cost[each])
+    return now.unasked(points, [source], "gradient")

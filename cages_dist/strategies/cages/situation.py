@@ -18,7 +18,7 @@ from cages_dist.strategies.cages.window import Window
 # Kept back for the last check, in expected evaluations of the target, when its cost is not fixed.
 RESERVE = 1.3
 # A source less correlated than this, after so many values of the target, leaves the model.
-USELESS, VERDICT = 0.5, 4
+USELESS, VERDICT = 0.35, 4
 
 
 class Situation:
@@ -53,16 +53,13 @@ class Situation:
     @cached_property
     def window(self) -> Window:
         search = self.search
-        if search.ignored and len(self.verified) >= search.ignored_until:
-            search.ignored, search.fit = [], None
         return Window(self.history, self.index, self.centre, search.radius, search.ignored)
 
     @cached_property
     def model(self) -> LocalModel:
         """Fitted to a window that is not empty, and without the sources that prove useless.
 
-        Their values would only distort the lengthscales. They get another hearing each time the
-        evaluations of the target have doubled.
+        Their values would only distort the lengthscales. They get another hearing later.
         """
         window, search = self.window, self.search
         search.fit = updated_fit(window, search.fit, noisy=bool(self.noisy))
@@ -72,7 +69,7 @@ class Situation:
         if not useless or (window.source == TARGET).sum() < VERDICT:
             return model
         search.ignored, search.fit = search.ignored + useless, None
-        search.ignored_until = 2 * max(len(self.verified), VERDICT)
+        search.ignored_until = len(self.verified) + int(np.clip(len(self.verified), VERDICT, 16))
         del self.window
         return self.model
 

@@ -19,11 +19,7 @@ ValueAndSlope = Callable[[Array], tuple[float, Array]]
 
 
 def best_step(
-    model: LocalModel,
-    failures: FailureModel | None,
-    centre: Array,
-    widths: Array,
-    caution: float = 1.0,
+    model: LocalModel, failures: FailureModel | None, centre: Array, widths: Array, caution: float = 1.0
 ) -> Array:
     """The point (d,) with the least mean + `caution` · sd of the change in loss.
 
@@ -41,7 +37,7 @@ def best_step(
     def objective(position: Array) -> tuple[float, Array]:
         """In units of the widths, and of the fall that the slope promises across them."""
         value, slope = bound(position * widths)
-        outside = max(position @ position - 1, 0)
+        outside = max(float(position @ position) - 1, 0.0)
         value, slope = value / size + outside**2, slope * widths / size + 4 * outside * position
         if failures:
             risk, risk_slope = failures.target_risk(centre + position * widths)
