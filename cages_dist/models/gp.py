@@ -47,7 +47,9 @@ class SourceGP(Model, Module):
         self.known_noise = torch.full_like(values, math.nan) if known_noise is None else known_noise
         self.noise_floor = noise_floor
         self.hyperpriors: Hyperpriors = {}
-        add_hyperparameter(self, "log_noise_sd", filled(kernel.sources, math.log(noise) / 2), noise_width)
+        add_hyperparameter(
+            self, "log_noise_sd", filled(kernel.sources, math.log(noise) / 2), noise_width
+        )
 
     @property
     def num_outputs(self) -> int:

@@ -48,7 +48,11 @@ class Cages(Strategy):
         candidates = []
         for key, search in self.state.searches.items():
             unseen = (self.history.search[search.seen :] == int(key)).any()
-            model = self.model_near(int(key), np.array(search.centre)) if unseen or not search.best else None
+            model = (
+                self.model_near(int(key), np.array(search.centre))
+                if unseen or not search.best
+                else None
+            )
             candidates.append(model.most_promising() if model else search.best)
         return min(filter(None, candidates), key=lambda best: best[1], default=None)
 
@@ -105,7 +109,9 @@ class Cages(Strategy):
         history = self.history
         if len(active) > 1 and self._target_evaluations_left(turn) < len(active) + 2:
             judged = history.ok & (history.source == TARGET)
-            lowest = [history.loss[judged & (history.search == i)].min(initial=np.inf) for i in active]
+            lowest = [
+                history.loss[judged & (history.search == i)].min(initial=np.inf) for i in active
+            ]
             return [active[int(np.argmin(lowest))]]
         load = Counter(query.search for query in history.running.values())
         return sorted(active, key=load.__getitem__)
@@ -141,13 +147,17 @@ class Cages(Strategy):
             return
         rows = np.flatnonzero(history.ok & (history.source == TARGET))
         if len(rows) and not np.isnan(history.noise[rows]).all():
-            self.state.noisy = bool(callable(history.problem.target.noise) or history.noise[rows].any())
+            self.state.noisy = bool(
+                callable(history.problem.target.noise) or history.noise[rows].any()
+            )
         for row in rows[-20:]:
             if history.evaluations[row].role == "repeat":
                 others = rows[rows != row]
                 twin = others[np.abs(history.x[others] - history.x[row]).sum(axis=1).argmin()]
                 typical = np.median(np.abs(history.loss[others] - history.loss[twin]))
-                self.state.noisy = bool(abs(history.loss[row] - history.loss[twin]) > 1e-5 * typical)
+                self.state.noisy = bool(
+                    abs(history.loss[row] - history.loss[twin]) > 1e-5 * typical
+                )
 
 
 def _latent_map(correlation: Array) -> Array:

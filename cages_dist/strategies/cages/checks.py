@@ -30,7 +30,9 @@ def rehear(now: Situation) -> Proposal | None:
     if not search.ignored or len(now.verified) < search.ignored_until:
         return None
     latest = now.history.x[now.verified[: search.ignored_until][-PAIRS - 1 :]]
-    paired = now.unasked(latest, [each for each in now.affordable if each in search.ignored], "pair")
+    paired = now.unasked(
+        latest, [each for each in now.affordable if each in search.ignored], "pair"
+    )
     if not paired and not any(query.role == "pair" for query in now.running):
         search.ignored, search.fit = [], None
     return paired

@@ -75,7 +75,9 @@ def _fit(window: Window, last: Fit | None, *, afresh: bool, noisy: bool) -> Fit:
     width = filled(window.sources, 1.5)
     width[TARGET] = 3.0 if noisy else 1.2
     noise = window.known_noise(units)
-    model = LocalGP(kernel, window.inputs, values, noise, noise=(NOISE * near_spread) ** 2, noise_width=width)
+    model = LocalGP(
+        kernel, window.inputs, values, noise, noise=(NOISE * near_spread) ** 2, noise_width=width
+    )
     blank, fits = model.hyperparameters, []
     fresh_at = rows = len(window.history)
     if last and last.units == units and _alike(spread, last.spread, 30):

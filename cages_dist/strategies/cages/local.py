@@ -30,18 +30,24 @@ class LocalModel:
         known, source = window.known_noise(fit.units), torch.tensor(window.source)
         noise = torch.where(known.isnan(), learnt[source], known)
         self.noise = learnt.scatter_reduce(0, source, noise, "mean", include_self=False)
-        self.posterior = Posterior(self.prior, window.inputs, self.values, noise + (misfit * self.values.relu()).square())
+        self.posterior = Posterior(
+            self.prior, window.inputs, self.values, noise + (misfit * self.values.relu()).square()
+        )
 
     @cached_property
     def correlation(self) -> Array:
         """Between the sources' changes across the window, shape (M, M)."""
         extent = max(self.window.distance.mean(), self.window.radius)
-        covariance = torch.stack(
-            [
-                -term.coupling * (-(extent**2) / 2 * term.lengthscale.pow(-2).mean(1)).expm1()
-                for term in self.prior.terms
-            ]
-        ).sum(0).numpy()
+        covariance = (
+            torch.stack(
+                [
+                    -term.coupling * (-(extent**2) / 2 * term.lengthscale.pow(-2).mean(1)).expm1()
+                    for term in self.prior.terms
+                ]
+            )
+            .sum(0)
+            .numpy()
+        )
         sd = np.sqrt(covariance.diagonal())
         correlation: Array = covariance / sd / sd[:, None]
         return correlation

@@ -22,7 +22,6 @@ DECAY = 0.8
 SHORTEST = 0.05
 # Spare workers also try a step that is this many times as wide, and as much less cautious.
 BOLD = 2.5
-LEAD = 0
 
 
 class Plan(NamedTuple):
@@ -54,13 +53,7 @@ def next_move(now: Situation) -> Proposal | None:
     if overdue and not step:
         search.stepped_at, search.setbacks = len(history), search.setbacks + 1
         region.resize(search, search.radius * (2 if now.model.is_flat() else 0.5))
-    if step:
-        return step
-    sources = now.useful
-    trusted = [s for s in sources if now.cost[s] < now.cost[TARGET] / 2 and now.model.correlation[TARGET, s] > 0.6]
-    if trusted and search.patience >= 2 and probes < LEAD * dimensions:
-        sources = [each for each in sources if each != TARGET]
-    return best_probe(now, _latest_point(now) if heading is None else heading, sources)
+    return step or best_probe(now, _latest_point(now) if heading is None else heading)
 
 
 def _plan(now: Situation, boldness: float) -> Plan:
@@ -81,7 +74,13 @@ def _take(now: Situation, plan: Plan, *, bold: bool) -> Proposal | None:
     if not bold:
         search.usual_fall = math.sqrt(plan.fall) * math.sqrt(search.usual_fall or plan.fall)
     search.steps.append(
-        Step(id=now.turn.id, origin=search.centre, predicted=plan.fall, radius=search.radius, bold=bold)
+        Step(
+            id=now.turn.id,
+            origin=search.centre,
+            predicted=plan.fall,
+            radius=search.radius,
+            bold=bold,
+        )
     )
     return step
 

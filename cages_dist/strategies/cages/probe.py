@@ -22,9 +22,9 @@ MOST_RUNNING = 100
 TOLERANCE, DAMPING = 0.3, 0.3
 
 
-def best_probe(now: Situation, point: Array, sources: list[int]) -> Proposal | None:
+def best_probe(now: Situation, point: Array) -> Proposal | None:
     """The query that tells most per cost about the gradient at `point` (d,), if any is left."""
-    history, model = now.history, now.model
+    history, model, sources = now.history, now.model, now.useful
     posterior = _awaiting_running(model, point)
     belief, regret = _with_tolerance(posterior, point, torch.tensor(now.widths))
     x = torch.tensor(_candidates(history.space, point, now.widths, regret, now.turn.rng))

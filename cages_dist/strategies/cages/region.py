@@ -37,7 +37,9 @@ def digest(now: Situation) -> None:
             _judge(search, steps[evaluation.id], row, now.model)
         elif evaluation.role == "check" and history.ok[row]:
             to_beat = history.loss[verified[verified < row]].min(initial=np.inf)
-            patience = 2 * search.patience + 2 if history.loss[row] < to_beat else search.patience / 4
+            patience = (
+                2 * search.patience + 2 if history.loss[row] < to_beat else search.patience / 4
+            )
             search.patience = min(patience, MOST_PATIENCE)
     nearest = np.intersect1d(window.rows[:12], now.own)
     lowest = verified[history.loss[verified].argsort(kind="stable")[:3]]

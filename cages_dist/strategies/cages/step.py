@@ -19,7 +19,11 @@ ValueAndSlope = Callable[[Array], tuple[float, Array]]
 
 
 def best_step(
-    model: LocalModel, failures: FailureModel | None, centre: Array, widths: Array, caution: float = 1.0
+    model: LocalModel,
+    failures: FailureModel | None,
+    centre: Array,
+    widths: Array,
+    caution: float = 1.0,
 ) -> Array:
     """The point (d,) with the least mean + `caution` · sd of the change in loss.
 

@@ -31,7 +31,14 @@ class Window:
     are rows that were left out because their loss is beyond all proportion.
     """
 
-    def __init__(self, history: History, search: int, centre: Array, radius: float, ignored: Sequence[int] = ()) -> None:
+    def __init__(
+        self,
+        history: History,
+        search: int,
+        centre: Array,
+        radius: float,
+        ignored: Sequence[int] = (),
+    ) -> None:
         self.history = history
         self.search = search
         self.ignored = ignored
@@ -41,7 +48,9 @@ class Window:
         nearness = radius / np.maximum(radius, history.space.resolution(centre))
         usable = np.flatnonzero(history.ok & ~np.isin(history.source, ignored))
         distance = np.linalg.norm((history.x[usable] - centre) * nearness, axis=1)
-        order = np.flatnonzero((history.search[usable] == search) | (distance < SHARED_REACH * radius))
+        order = np.flatnonzero(
+            (history.search[usable] == search) | (distance < SHARED_REACH * radius)
+        )
         order = order[distance[order].argsort(kind="stable")]
         order = order[self._chosen(history.source[usable[order]], distance[order])]
         cliff = self._is_cliff(usable[order])
@@ -71,7 +80,9 @@ class Window:
         within = int((distance < OWN_REACH * self.radius).sum())
         inner, outer = min(within, size - int(OUTER * size)), min(within, 3 * size)
         chosen = np.arange(len(source)) < inner
-        chosen[np.linspace(inner, outer, min(outer - inner, int(OUTER * size)), False, dtype=int)] = True
+        chosen[
+            np.linspace(inner, outer, min(outer - inner, int(OUTER * size)), False, dtype=int)
+        ] = True
         # A source that is seldom asked keeps some points, or what is known of it would be lost.
         for index in range(self.sources):
             chosen[np.flatnonzero(source == index)[: 4 + size // 20]] = True
