@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 from cages_dist.bench.peers import PEERS
 from cages_dist.bench.runs import Curve, Run, run_path
 from cages_dist.bench.suite import Case, find_case
-from cages_dist.driver.run import optimize
+from cages_dist.driver import optimize
 from cages_dist.errors import unknown
 from cages_dist.isolation import isolated
 from cages_dist.journal import JOURNAL, Ledger

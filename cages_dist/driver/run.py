@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from cages_dist.backends import check_simulators, open_backend
-from cages_dist.driver import optimize as optimize
 from cages_dist.driver.header import check_unchanged, describe
 from cages_dist.driver.interrupts import Interrupts
 from cages_dist.driver.loop import Driver
