@@ -15,8 +15,8 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Actor",
-    "Command",
     "CagesError",
+    "Command",
     "Optimizer",
     "Outcome",
     "Parameter",
@@ -29,8 +29,8 @@ __all__ = [
 # Each name is imported on first use, so that workers and `cages --help` never pay for torch.
 _HOMES = {
     "Actor": "cages_dist.simulators",
-    "Command": "cages_dist.simulators",
     "CagesError": "cages_dist.errors",
+    "Command": "cages_dist.simulators",
     "Optimizer": "cages_dist.optimizer",
     "Outcome": "cages_workers.messages",
     "Parameter": "cages_dist.space",

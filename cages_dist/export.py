@@ -3,14 +3,11 @@
 import csv
 import io
 import json
-from collections.abc import Mapping
 from dataclasses import asdict
-from typing import Any
-
-import numpy as np
 
 from cages_dist import table
 from cages_dist.result import Result
+from cages_dist.space import as_json_data
 
 JSON_VERSION = 1
 
@@ -36,15 +33,11 @@ def to_json(result: Result) -> str:
         "parameters": {name: asdict(each) for name, each in result.parameters.items()},
         "sources": result.sources,
         "best_value": result.best_value,
-        "best_parameters": result.best_parameters and _plain(result.best_parameters),
+        "best_parameters": as_json_data(result.best_parameters),
         "stop_reason": result.stop_reason,
         "evaluations": [
-            {**vars(each), "parameters": _plain(each.parameters), "cost_unit": result.cost_unit}
+            dict(vars(each), parameters=as_json_data(each.parameters), cost_unit=result.cost_unit)
             for each in (*result.earlier, *result.evaluations)
         ],
     }
     return json.dumps(document, indent=2, allow_nan=False) + "\n"
-
-
-def _plain(point: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: np.asarray(value).tolist() for name, value in point.items()}

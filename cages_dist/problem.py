@@ -21,9 +21,9 @@ class Source:
     """One way to evaluate the objective.
 
     `cost` and `noise` (a known variance) are numbers or functions of the parameters. `timeout` is
-    in seconds. `args` and `kwargs` go to the constructor of a class. `replicas` caps the source's
-    evaluations at one time; `cpus`, `gpus`, `memory` (bytes) and `resources` are what each replica
-    asks of Ray.
+    in seconds. `args` and `kwargs` go to the constructor of a class, or follow the parameters in
+    any other call. `replicas` caps the source's evaluations at one time; `cpus`, `gpus`, `memory`
+    (bytes) and `resources` are what each replica asks of Ray.
     """
 
     name: str

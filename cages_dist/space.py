@@ -55,6 +55,11 @@ class Point(dict[str, Any]):
         return not self == other
 
 
+def as_json_data(point: Point | None) -> dict[str, Any] | None:
+    """The point with lists in place of arrays."""
+    return point and {name: np.asarray(value).tolist() for name, value in point.items()}
+
+
 class Space:
     """Converts between named values and the unit cube of the d numbers that are free to move.
 
@@ -111,11 +116,6 @@ class Space:
         lower = np.maximum(here - 1, self._low[self._free])
         reach = np.maximum(self._to_unit(here + 1) - x, x - self._to_unit(lower))
         return np.where(self.integer, reach, 0.0)
-
-    def stretch(self, x: Array) -> Array:
-        """The change, shape (d,), of each free number per unit of the cube, at `x`."""
-        stretch: Array = self._width * np.where(self._log, self._from_unit(x), 1.0)
-        return stretch
 
     def flatten(self, values: Mapping[str, Any]) -> Array:
         """One number per column."""

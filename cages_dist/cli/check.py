@@ -10,8 +10,7 @@ from cages_dist.cli import options
 
 def check(
     problem: Annotated[
-        str,
-        Argument(metavar="[PROBLEM]", help="study.toml, file.py:problem, cartpole or rosenbrock."),
+        str, Argument(metavar="[PROBLEM]", help=options.PROBLEM_HELP)
     ] = "study.toml",
     backend: Annotated[
         str | None,

@@ -9,7 +9,8 @@ from typing import Any
 
 import typer
 
-from cages_dist.cli.origins import Origin
+from cages_dist.cli.options import REPORT
+from cages_dist.cli.origins import LIMITS, Origin
 from cages_dist.cli.summary import print_summary
 from cages_dist.driver.run import execute
 from cages_dist.driver.settings import Settings
@@ -18,9 +19,7 @@ from cages_dist.journal import JOURNAL, read_ledger
 from cages_dist.terminal import console, printable
 from cages_dist.units import seconds
 
-REPORT = "report.html"
 EXIT_CODES = {"target_failed": 1, "interrupted": 130}
-_LIMITS = {"budget", "time_limit", "max_evaluations"}
 
 
 def launch(
@@ -35,7 +34,7 @@ def launch(
     continues = resume and (run_dir / JOURNAL).exists()
     if flags["budget"] is not None:
         chosen["budget"] = _budget(flags["budget"], measured=measured)
-    elif origin.budgets and not (continues or _LIMITS & chosen.keys()):
+    elif origin.budgets and not (continues or LIMITS & chosen.keys()):
         chosen["budget"] = origin.budgets[measured]
     warm_start = chosen.pop("warm_start", None)
     result = execute(

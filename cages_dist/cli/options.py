@@ -1,9 +1,12 @@
-"""The flags that several commands share."""
+"""The flags and defaults that several commands share."""
 
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
+
+REPORT = "report.html"
+PROBLEM_HELP = "study.toml, file.py:problem, cartpole or rosenbrock."
 
 _LIMITS = "When to stop"
 _WHERE = "Where to run"

@@ -8,6 +8,8 @@ from cages_dist.errors import InputError, unknown
 from cages_dist.problem import Problem
 
 BUILT_IN = ("cartpole", "rosenbrock")
+# A run needs one of these settings.
+LIMITS = {"budget", "time_limit", "max_evaluations"}
 
 
 @dataclass(frozen=True)

@@ -23,4 +23,4 @@ def report(
 
     from cages_dist.report import write_report
 
-    print(f"Report: {printable(str(write_report(result, out or run_dir / 'report.html')))}")
+    print(f"Report: {printable(str(write_report(result, out or run_dir / options.REPORT)))}")

@@ -15,10 +15,7 @@ _ROSENBROCK = "For rosenbrock"
 
 
 def run(
-    problem: Annotated[
-        str,
-        Argument(metavar="PROBLEM", help="study.toml, file.py:problem, cartpole or rosenbrock."),
-    ],
+    problem: Annotated[str, Argument(metavar="PROBLEM", help=options.PROBLEM_HELP)],
     out: Annotated[
         Path | None, Option(metavar="DIR", help="The run's folder; by default a new one in runs/.")
     ] = None,

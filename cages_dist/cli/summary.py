@@ -4,11 +4,11 @@ import math
 import textwrap
 from typing import Any
 
-import numpy as np
 from rich import box
 from rich.table import Table
 
 from cages_dist.journal import Ledger
+from cages_dist.space import as_json_data
 from cages_dist.terminal import UNITS, amount, console, counted, printable
 
 _UNFINISHED = {
@@ -20,7 +20,6 @@ _UNFINISHED = {
 def facts(ledger: Ledger, *, live: bool) -> dict[str, Any]:
     result = ledger.result(None)
     correlation = result.insight.correlation if result.insight else {}
-    best = result.best_parameters
     return {
         "name": result.name,
         "state": "stopped" if result.stop_reason else "running" if live else "killed",
@@ -29,7 +28,7 @@ def facts(ledger: Ledger, *, live: bool) -> dict[str, Any]:
         "direction": result.direction,
         "best_value": _finite(result.best_value),
         "best_is_estimate": bool(result.best and result.best.estimated),
-        "best_parameters": best and {name: np.asarray(at).tolist() for name, at in best.items()},
+        "best_parameters": as_json_data(result.best_parameters),
         "cost_unit": result.cost_unit,
         "budget": result.budget,
         "total_cost": _finite(result.total_cost),
@@ -76,11 +75,8 @@ def _sources(run: dict[str, Any]) -> Table:
     for heading in ("evaluations", "failed", "cost", "share", "learnt cost", "correlation"):
         table.add_column(heading, justify="right", no_wrap=True)
     for name, source in run["sources"].items():
-        cost, learnt, correlation = (
-            source["cost"] or 0,
-            source["learnt_cost"],
-            source["correlation"],
-        )
+        cost = source["cost"] or 0
+        learnt, correlation = source["learnt_cost"], source["correlation"]
         table.add_row(
             printable(name) + " (dropped)" * source["dropped"],
             str(source["evaluations"]),

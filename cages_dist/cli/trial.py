@@ -12,7 +12,7 @@ from rich.table import Table
 
 from cages_dist.backends import Backend, check_simulators, open_backend
 from cages_dist.backends.checks import attached
-from cages_dist.cli.origins import Origin
+from cages_dist.cli.origins import LIMITS, Origin
 from cages_dist.optimizer import Optimizer
 from cages_dist.records import Evaluation, Query
 from cages_dist.study.code import users_code
@@ -124,5 +124,5 @@ def _print_outlook(origin: Origin, optimizer: Optimizer, evaluations: list[Evalu
         console().print(f"The budget, {budget}, is worth {count:,} evaluations of the target.")
         if count < _FEW_EVALUATIONS:
             logger.warning("that is too few for the search to get far")
-    elif not (origin.budgets or {"budget", "time_limit", "max_evaluations"} & set(origin.settings)):
+    elif not (origin.budgets or LIMITS & origin.settings.keys()):
         console().print("No budget is set, so give one with --budget.")

@@ -62,8 +62,8 @@ def plain(text: str, width: int = 28) -> str:
 def source_keys(result: Result) -> list[tuple[str, Artist]]:
     """Legend entries for the sources that were evaluated."""
     used = {each.source for each in result.evaluations}
-    keys = [(plain(name), Patch(color=c)) for name, c in colours(result).items() if name in used]
-    return [*keys[:MAX_KEYS]]
+    shown = [(name, colour) for name, colour in colours(result).items() if name in used]
+    return [(plain(name), Patch(color=colour)) for name, colour in shown[:MAX_KEYS]]
 
 
 def legend(figure: Figure, keys: list[tuple[str, Artist]]) -> None:

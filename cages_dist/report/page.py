@@ -17,6 +17,7 @@ from matplotlib.figure import Figure
 
 from cages_dist.report import analysis, canvas, findings, plots, verdicts, wording
 from cages_dist.result import Result
+from cages_dist.space import as_json_data
 from cages_dist.text import write_text
 
 # Text stays text, so the browser finds glyphs for any language; the salt makes pages repeatable.
@@ -50,7 +51,6 @@ def _render(result: Result) -> str:
         lstrip_blocks=True,
     )
     environment.filters.update(number=wording.number, percent=wording.percent)
-    best = {name: np.asarray(v).tolist() for name, v in (result.best_parameters or {}).items()}
     ends = analysis.spans(result)[:, 1]
     return environment.get_template("page.html").render(
         result=result,
@@ -62,7 +62,7 @@ def _render(result: Result) -> str:
         picture=lambda plot, *options: _picture(plot, result, *options),
         colours=canvas.colours(result),
         coordinates=list(_coordinates(result)),
-        best_as_json=json.dumps(best, ensure_ascii=False),
+        best_as_json=json.dumps(as_json_data(result.best_parameters), ensure_ascii=False),
         elapsed=None if np.isnan(ends).all() else np.nanmax(ends),
     )
 

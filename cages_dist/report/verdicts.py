@@ -7,13 +7,7 @@ import numpy as np
 
 from cages_dist.report import analysis
 from cages_dist.report.analysis import Account, Progress
-from cages_dist.report.wording import (
-    count,
-    distinct,
-    number,
-    percent,
-    quoted,
-)
+from cages_dist.report.wording import count, distinct, number, percent, quoted
 from cages_dist.result import Result
 
 # With fewer evaluations than this, a pattern may well be chance.

@@ -24,7 +24,7 @@ def load_object(reference: str, base: Path) -> Any:
     if not where or not all(part.isidentifier() for part in name.split(".")):
         raise InputError(f"expected 'file.py:name' or 'package.module:name', got {reference!r}")
     if where.lower().endswith(".py"):
-        found: Any = load_file(resolve(where, base))
+        found: Any = _load_file(resolve(where, base))
     else:
         _search_in(base)
         with users_code(where):
@@ -36,7 +36,7 @@ def load_object(reference: str, base: Path) -> Any:
     return found
 
 
-def load_file(path: Path) -> ModuleType:
+def _load_file(path: Path) -> ModuleType:
     """Import a file once, with the modules beside it in reach as they are for a script."""
     if not path.is_file():
         siblings = sorted(each.name for each in path.parent.glob("*.py"))
