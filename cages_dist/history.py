@@ -22,6 +22,8 @@ class History:
         self.space = problem.space
         self.source_index = {source.name: index for index, source in enumerate(problem.sources)}
         self.evaluations: list[Evaluation] = []
+        # The first rows may be earlier data, from a warm start: this many.
+        self.earlier = 0
         self.running: dict[int, Query] = {}
         self._running_x: dict[int, Array] = {}
         self._asked: set[tuple[bytes, int]] = set()
@@ -59,6 +61,7 @@ class History:
                 column = self._columns[name] = np.concatenate([column, np.empty_like(column)])
             column[len(self)] = row[name]
         self.evaluations.append(evaluation)
+        self.earlier += evaluation.id < 0
         self._note(self.x[-1], evaluation)
         self.running.pop(evaluation.id, None)
         self._running_x.pop(evaluation.id, None)
@@ -114,7 +117,7 @@ class History:
 
     def start(self) -> Array:
         """Where to begin, shape (d,): the best earlier point, or else the problem's start."""
-        earlier = self.ok & np.array([each.id < 0 for each in self.evaluations], dtype=bool)
+        earlier = self.ok & (np.arange(len(self)) < self.earlier)
         trusted = [TARGET] if self.problem.start else range(len(self.source_index))
         for source in trusted:
             rows = np.flatnonzero(earlier & (self.source == source))

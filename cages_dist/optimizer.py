@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import replace
 from typing import Any, get_args
 
@@ -60,7 +61,8 @@ class Optimizer:
         workers = len(self.history.running) + whole_number("count", count, least=0)
         queries: list[Query] = []
         while len(queries) < count and (query := self.propose(workers=workers)):
-            queries.append(query)
+            # A copy, which the caller is free to change.
+            queries.append(deepcopy(query))
         return queries
 
     def tell(
@@ -70,7 +72,8 @@ class Optimizer:
 
         Without a `cost`, the declared one is charged, or else the predicted one.
         """
-        if not isinstance(query, Query) or self.history.running.get(query.id) != query:
+        asked = self.history.running.get(query.id) if isinstance(query, Query) else None
+        if asked is None or asked.source != query.source:
             raise InputError(f"expected a query that was asked and not yet told, got {query!r}")
         measurement = interpret(query.id, value)
         if cost is not None:
@@ -116,13 +119,12 @@ class Optimizer:
         The strategy plans as if no more than `allowance` were left.
         """
         index = self.history.source_index
-        usable = tuple(index[name] for name in index if name not in self.dropped)
-        free = set(index if room is None else room)
-        sources = tuple(source for source in usable if self.problem.sources[source].name in free)
+        free = set(index if room is None else room) - self.dropped
+        sources = tuple(index[name] for name in index if name in free)
         if not sources or self.remaining <= 0:
             return None
         rng = np.random.default_rng([self.seed, self._next_id])
-        turn = Turn(sources, usable, min(self.remaining, allowance), workers, rng, self._next_id)
+        turn = Turn(sources, min(self.remaining, allowance), workers, rng, self._next_id)
         with isolated(int(rng.integers(2**63))):
             proposal = self.strategy.propose(turn)
         return None if proposal is None else self.issue(proposal)

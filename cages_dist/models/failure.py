@@ -35,7 +35,7 @@ class FailureModel:
 
 
 def success_rates(history: History) -> Array:
-    """The share (M,) of each source's recent evaluations that worked, counting from two that did."""
+    """The share (M,) of each source's recent evaluations that worked, as if two more had."""
     source, ok = history.source[-WINDOW:], history.ok[-WINDOW:]
     sources = len(history.source_index)
     return (2 + np.bincount(source, ok, sources)) / (2 + np.bincount(source, None, sources))

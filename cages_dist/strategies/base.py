@@ -23,13 +23,12 @@ class Strict(BaseModel):
 class Turn:
     """The circumstances of one proposal.
 
-    `sources` are those that may be asked now, and `usable` those that have not been dropped.
+    `sources` are those that may be asked now.
     `remaining` is the budget less what is spent or in flight. `rng` depends only on the seed and
     the query's `id`, so a resumed run draws what the uninterrupted one would have.
     """
 
     sources: tuple[int, ...]
-    usable: tuple[int, ...]
     remaining: float
     workers: int
     rng: np.random.Generator

@@ -10,17 +10,21 @@ from cages_dist.history import TARGET
 from cages_dist.records import Insight
 from cages_dist.space import Array
 from cages_dist.strategies.base import Proposal, Strategy, Turn
+from cages_dist.strategies.cages.checks import is_noisy
 from cages_dist.strategies.cages.fitting import updated_fit
+from cages_dist.strategies.cages.insight import describe
 from cages_dist.strategies.cages.local import LocalModel
 from cages_dist.strategies.cages.search import next_query
 from cages_dist.strategies.cages.situation import Situation
-from cages_dist.strategies.cages.state import Search, CagesState
+from cages_dist.strategies.cages.state import CagesState, Search
 from cages_dist.strategies.cages.window import Window
 
 # The first radius, per coordinate of the unit cube.
 RADIUS = 0.06
 # A search beside others starts only if the budget holds this many target evaluations for each.
 SHARE = 20
+# No search starts once this many in a row have ended without a new best.
+FRUITLESS = 100
 
 
 class Cages(Strategy):
@@ -31,7 +35,10 @@ class Cages(Strategy):
 
     @torch.inference_mode()
     def propose(self, turn: Turn) -> Proposal | None:
-        self._settle_noise()
+        if self.state.noisy is None:
+            self.state.noisy = is_noisy(self.history)
+        if self._is_overcommitted(turn):
+            return None
         active = self._active()
         if self._has_room_for_more(len(active), turn) and self._begin(turn):
             active = self._active()
@@ -63,19 +70,9 @@ class Cages(Strategy):
         index = 0 if row is None else max(int(history.search[row]), 0)
         if row is None or not (model := self.model_near(index, history.x[row], hear_all=True)):
             return None
-        belief = model.posterior.gradient(torch.tensor(history.x[row]))
-        names = list(history.source_index)
-        correlation = model.correlation[TARGET] * np.sign(model.units)
-        latent = _latent_map(model.correlation)
-        # With fewer values than this, a source's figures would be the prior's.
-        heard = np.flatnonzero(np.bincount(np.append(model.window.source, [TARGET] * 3)) >= 3)
-        return Insight(
-            correlation={names[each]: float(correlation[each]) for each in heard},
-            latent={names[each]: latent[each].tolist() for each in heard},
-            gradient=(history.problem.sign * belief.mean).tolist(),
-            gradient_sd=belief.factor.norm(dim=1).tolist(),
-            converged=self.state.searches[str(index)].ended in {"converged", "stalled"},
-            searches=len(self.state.searches),
+        converged = self.state.searches[str(index)].ended in {"converged", "stalled"}
+        return describe(
+            model, history.x[row], converged=converged, searches=len(self.state.searches)
         )
 
     def model_near(self, index: int, centre: Array, *, hear_all: bool = False) -> LocalModel | None:
@@ -97,9 +94,26 @@ class Cages(Strategy):
         centre = np.array(self.state.searches["0"].centre)
         return turn.remaining / self.costs.at(centre, TARGET)
 
+    def _is_overcommitted(self, turn: Turn) -> bool:
+        """Whether so much of the budget is in flight that the rest should wait for its results."""
+        history = self.history
+        in_flight = sum(query.predicted_cost for query in history.running.values())
+        budget = history.cost[history.earlier :].sum() + in_flight + turn.remaining
+        return len(history.running) > 2 * history.space.dimensions + 4 and bool(
+            in_flight > budget / 4
+        )
+
     def _has_room_for_more(self, searches: int, turn: Turn) -> bool:
+        if not self.state.searches:
+            return True
+        best = self.history.best_row()
+        if (
+            best is not None
+            and len(self.state.searches) - searches - self.history.search[best] > FRUITLESS
+        ):
+            return False
         if not searches:
-            return not self.state.searches or self._target_evaluations_left(turn) >= 1
+            return self._target_evaluations_left(turn) >= 2
         # One gradient takes about d queries, and its curvature can use a few times that.
         busy = turn.workers > searches * (3 * self.history.space.dimensions + 4)
         return busy and self._target_evaluations_left(turn) >= SHARE * (searches + 1)
@@ -139,31 +153,3 @@ class Cages(Strategy):
             candidates = history.x[[best]]
         gaps = np.linalg.norm(candidates[:, None] - visited, axis=2).min(axis=1)
         return candidates[gaps.argmax()] if gaps.max(initial=0) > 0 else None
-
-    def _settle_noise(self) -> None:
-        """The target is noisy if it says so, or if a repeated evaluation came out different."""
-        history = self.history
-        if self.state.noisy is not None:
-            return
-        rows = np.flatnonzero(history.ok & (history.source == TARGET))
-        if len(rows) and not np.isnan(history.noise[rows]).all():
-            self.state.noisy = bool(
-                callable(history.problem.target.noise) or history.noise[rows].any()
-            )
-        for row in rows[-20:]:
-            if history.evaluations[row].role == "repeat":
-                others = rows[rows != row]
-                twin = others[np.abs(history.x[others] - history.x[row]).sum(axis=1).argmin()]
-                typical = np.median(np.abs(history.loss[others] - history.loss[twin]))
-                self.state.noisy = bool(
-                    abs(history.loss[row] - history.loss[twin]) > 1e-5 * typical
-                )
-
-
-def _latent_map(correlation: Array) -> Array:
-    """Positions z (M, 2), the target at the origin, with exp(−‖z − z'‖²) ≈ |correlation|."""
-    squared = -np.log(np.abs(correlation).clip(1e-4, 1))
-    sizes, axes = np.linalg.eigh((squared[TARGET] + squared[TARGET, :, None] - squared) / 2)
-    positions: Array = np.pad(axes * np.sqrt(sizes.clip(0)), ((0, 0), (1, 0)))[:, :-3:-1]
-    positions[:, positions.sum(axis=0) < 0] *= -1
-    return positions

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cages_dist.history import TARGET
+from cages_dist.history import TARGET, History
 from cages_dist.strategies.base import Proposal
 from cages_dist.strategies.cages.situation import Situation
 from cages_dist.strategies.cages.step import best_step
@@ -18,7 +18,7 @@ PLATEAU = 3
 def pair(now: Situation) -> Proposal | None:
     """Paired values show how a source relates to the target, and expose one that misleads."""
     points, correlation = now.history.x[now.verified[:MOST_PAIRS]], now.model.correlation[TARGET]
-    doubted = [s for s in now.affordable if s not in now.useful or correlation[s] < DOUBT]
+    doubted = [s for s in now.affordable if s in now.search.ignored or correlation[s] < DOUBT]
     return now.unasked(points[:PAIRS], now.affordable, "pair") or now.unasked(
         points[PAIRS:], doubted, "pair"
     )
@@ -53,24 +53,40 @@ def repeat(now: Situation) -> Proposal | None:
     return Proposal(x + np.where(x < 0.5, 1e-9, -1e-9), TARGET, "repeat", now.index)
 
 
+def is_noisy(history: History) -> bool | None:
+    """Whether the target declares noise, or a repeat came out different; None if not yet known."""
+    if (declared := history.problem.target.noise) is not None:
+        return callable(declared) or declared > 0
+    rows = np.flatnonzero(history.ok & (history.source == TARGET))
+    for row in rows[-20:]:
+        if history.evaluations[row].role == "repeat":
+            others = rows[rows != row]
+            twin = others[np.abs(history.x[others] - history.x[row]).sum(axis=1).argmin()]
+            typical = np.median(np.abs(history.loss[others] - history.loss[twin]))
+            return bool(abs(history.loss[row] - history.loss[twin]) > 1e-5 * typical)
+    return None
+
+
 def check(now: Situation) -> Proposal | None:
     """Evaluate the centre on the target, once the cheap sources have used up the patience."""
     history, patience = now.history, now.search.patience
     in_flight = [query for query in now.running if query.role == "check"]
     if TARGET not in now.useful or len(in_flight) > now.turn.workers // WORKERS_PER_CHECK:
         return None
-    recent = [history.evaluations[row] for row in now.own[-500:]]
-    target = history.problem.target.name
-    last = max((each.id for each in (*recent, *in_flight) if each.source == target), default=-1)
-    since = [each for each in recent if each.id > last]
+    since = now.since_target
     losses = [history.problem.sign * each.value for each in since if each.value is not None]
-    if losses and losses.count(min(losses)) >= PLATEAU:
-        patience = 0
-    if sum(each.cost for each in since) < (0.5 + patience) * now.cost[TARGET]:
+    plateau = losses and losses.count(min(losses)) >= PLATEAU
+    allowed = (0.5 + (0 if plateau else patience)) * now.cost[TARGET]
+    # With no trust to go on, the first step is checked as soon as there is one.
+    moved = patience or any(each.role == "step" for each in since)
+    if not (now.cheap_is_spent or (moved and sum(each.cost for each in since) >= allowed)):
         return None
-    if not now.search.patience and not any(each.role == "step" for each in since):
-        return None
-    return now.unasked([now.centre], [TARGET], "check")
+    return at_centre(now)
+
+
+def at_centre(now: Situation) -> Proposal | None:
+    possible = TARGET in now.turn.sources and now.cost[TARGET] <= now.turn.remaining
+    return now.unasked([now.centre], [TARGET], "check") if possible else None
 
 
 def last_check(now: Situation) -> Proposal | None:

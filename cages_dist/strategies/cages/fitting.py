@@ -24,10 +24,10 @@ NOISE, MISFIT = 1e-3, 3e-3
 
 
 class LocalGP(SourceGP):
-    """A GP that may miss each value by a learnt share of its excess over the centre's.
+    """A GP that may miss each value by a learnt share of how much worse it is than the centre's.
 
-    This relaxes the fit where a smooth model is least
-    likely to hold, and least needed. Without it, distant points would pass for noise everywhere.
+    This relaxes the fit where a smooth model is least likely to hold, and least needed. Without
+    it, distant points would pass for noise everywhere.
     """
 
     def __init__(self, *arguments: Any, **options: Any) -> None:

@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from cages_dist.history import TARGET
 from cages_dist.models.covariance import join
@@ -66,18 +67,20 @@ class LocalModel:
         return len(values) > 4 and bool(values.var() < DROWN**2 * float(self.noise[busiest]))
 
     def certainty(self, point: Array) -> float:
-        """The z-score of the slope at `point` (d,), along its most probable direction of descent."""
+        """The z-score of the slope at `point` (d,), along the likeliest descent."""
         belief = self.posterior.gradient(torch.tensor(point))
         return float(solve_lower(belief.factor, belief.mean[:, None]).norm())
 
     def loss(self, points: Array) -> Array:
         """The target's expected loss (m,) at points (m, d)."""
         known = self.posterior.whiten(join(torch.tensor(points), TARGET))
-        return (self.posterior.innovations @ known + self.window.level[TARGET]).numpy()
+        return (self.posterior.innovations @ known + float(self.window.level[TARGET])).numpy()
 
     def change(self, origin: Array, points: Array) -> tuple[Array, Array]:
-        """The mean and deviation (m,) of the target's change from `origin` (d,) to points (m, d)."""
-        mean, covariance = self.posterior.joint(join(torch.tensor(np.vstack([origin, points])), 0))
+        """Mean and deviation (m,) of the target's change from `origin` (d,) to points (m, d)."""
+        mean, covariance = self.posterior.joint(
+            join(torch.tensor(np.vstack([origin, points])), TARGET)
+        )
         variance = covariance.diagonal() + covariance[0, 0] - 2 * covariance[0]
         return (mean - mean[0])[1:].numpy(), variance[1:].clamp_min(0).sqrt().numpy()
 
@@ -86,8 +89,8 @@ class LocalModel:
         x = torch.tensor(np.vstack([origin, point, *[point] * len(sources)]))
         _, covariance = self.posterior.joint(join(x, torch.tensor([TARGET, TARGET, *sources])))
         variance = covariance.diagonal()[2:].clamp_min(0) + self.noise[sources]
-        learnt = (covariance[1, 2:] - covariance[0, 2:]).square() / variance
-        return np.nan_to_num(learnt.numpy(), posinf=0.0)
+        learnt: Tensor = (covariance[1, 2:] - covariance[0, 2:]).square() / variance
+        return learnt.nan_to_num(posinf=0.0).numpy()
 
     def most_promising(self) -> tuple[int, float] | None:
         """The row of the target's evaluation with the lowest expected loss, and that loss."""

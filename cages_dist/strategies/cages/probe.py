@@ -17,7 +17,7 @@ from cages_dist.strategies.cages.situation import Situation
 
 DIRECTIONS = 12
 # In widths. Left to itself, the gain prefers probes so close that they teach nothing of curvature.
-DISTANCES = (0.1, 0.35, 1.0)
+DISTANCES = (0.15, 0.5, 1.5)
 MOST_RUNNING = 100
 TOLERANCE, DAMPING = 0.3, 0.3
 

@@ -48,27 +48,29 @@ def digest(now: Situation) -> None:
 
 def ending(now: Situation) -> Ending | None:
     """Why the search should end, if it should."""
-    search, history, own = now.search, now.history, now.own
-    if not len(now.verified) and (history.source[own] == TARGET).sum() >= 4:
+    search, history = now.search, now.history
+    own = now.own[now.own >= history.earlier]
+    targets = own[history.source[own] == TARGET]
+    if not len(now.verified) and len(targets) >= 4:
         return "failing"
     if search.radius < SMALLEST_RADIUS:
         return "converged"
     # Under noise, new records are rare even while the estimate is still improving.
     stretch = (5 * history.space.dimensions + 20) * (4 if now.noisy else 1)
-    if len(own) <= stretch:
+    if len(own) <= stretch or len(targets) < 4:
         return None
     # A search that trails the best one must close that gap, not merely creep.
     mine = history.loss[now.verified]
     gap = mine.min() - history.loss[history.best_row()] if len(mine) else 0.0
     units = search.fit.units if search.fit else [1.0] * len(history.source_index)
-    recent = own >= own[-stretch]
+    recent = own >= min(own[-stretch], targets[-3])
     for source, unit in enumerate(units):
         rows = history.ok[own] & (history.source[own] == source)
         before, since = (history.loss[own[rows & part]] / unit for part in (~recent, recent))
         if len(since) and not len(before):
             return None
         if len(since):
-            enough = max(1e-9 * (np.median(before[:5]) - before.min()), 0.1 * gap)
+            enough = max(1e-3 * (np.median(before[-stretch:]) - before.min()), 0.1 * gap)
             if since.min() < before.min() - enough:
                 return None
     return "stalled"

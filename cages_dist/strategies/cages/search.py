@@ -22,7 +22,10 @@ from cages_dist.strategies.cages.situation import Situation
 def next_query(now: Situation) -> Proposal | None:
     """None if the search has ended, or has no use for the free sources."""
     search = now.search
-    if opening := now.unasked([np.array(search.start)], now.affordable, "start"):
+    # If the budget barely covers two values of the target, the first is better spent on cheap ones.
+    frugal = now.spare < 1.5 * now.cost[TARGET] and len(now.history.source_index) > 1
+    first = [each for each in now.affordable if each != TARGET or not frugal]
+    if opening := now.unasked([np.array(search.start)], first, "start"):
         return opening
     search.ended = region.ending(now)
     window = now.window
@@ -46,14 +49,14 @@ def next_query(now: Situation) -> Proposal | None:
             return None
         # Every neighbour has been asked, as happens among integers.
         search.ended = "converged"
-    return now.unasked([now.centre], [TARGET] if TARGET in now.useful else [], "check")
+    return checks.at_centre(now)
 
 
 def _scatter(now: Situation) -> Proposal | None:
     """With no slope to go by, a random point: the farther off, the more have taught nothing."""
     history, centre = now.history, now.centre
     if not now.affordable:
-        return now.unasked([centre], [TARGET] if TARGET in now.turn.sources else [], "check")
+        return checks.at_centre(now)
     radius = now.search.radius * (1 + len(now.own) / 3)
     reach = np.maximum(radius / math.sqrt(len(centre)), history.space.resolution(centre))
     low, high = (centre - reach).clip(0, 1), (centre + reach).clip(0, 1)

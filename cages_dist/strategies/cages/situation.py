@@ -8,6 +8,7 @@ import numpy as np
 from cages_dist.history import TARGET, History
 from cages_dist.models.cost import CostModel
 from cages_dist.models.failure import FailureModel, failure_model
+from cages_dist.records import Evaluation
 from cages_dist.space import Array
 from cages_dist.strategies.base import Proposal, Turn
 from cages_dist.strategies.cages.fitting import updated_fit
@@ -64,9 +65,8 @@ class Situation:
         window, search = self.window, self.search
         search.fit = updated_fit(window, search.fit, noisy=bool(self.noisy))
         model = LocalModel(window, search.fit)
-        weak = np.flatnonzero(abs(model.correlation[TARGET]) < USELESS)
-        useless = np.intersect1d(weak, window.source).tolist()
-        if not useless or (window.source == TARGET).sum() < VERDICT:
+        useless = [each for each in range(1, window.sources) if _is_useless(model, each)]
+        if not useless:
             return model
         search.ignored, search.fit = search.ignored + useless, None
         search.ignored_until = len(self.verified) + int(np.clip(len(self.verified), VERDICT, 16))
@@ -79,10 +79,40 @@ class Situation:
 
     @cached_property
     def useful(self) -> list[int]:
-        """The affordable sources that are not being ignored."""
-        return [each for each in self.affordable if each not in self.model.window.ignored]
+        """The affordable sources that are worth asking."""
+        useful = [each for each in self.affordable if each not in self.model.window.ignored]
+        return [each for each in useful if each == TARGET] if self.cheap_is_spent else useful
+
+    @cached_property
+    def since_target(self) -> list[Evaluation]:
+        """The results of what the search has asked since it last asked the target."""
+        recent = [self.history.evaluations[row] for row in self.own[-500:]]
+        target = self.history.problem.target.name
+        last = max(
+            (each.id for each in (*recent, *self.running) if each.source == target), default=-1
+        )
+        return [each for each in recent if each.id > max(last, -1)]
+
+    @cached_property
+    def cheap_is_spent(self) -> bool:
+        """Whether cheap sources have long found nothing better: then even free is too dear."""
+        lowest: dict[str, float] = {}
+        fruitless = 0
+        for each in self.since_target:
+            loss = np.inf if each.value is None else self.history.problem.sign * each.value
+            fruitless = 0 if loss < lowest.get(each.source, np.inf) else fruitless + 1
+            lowest[each.source] = min(loss, lowest.get(each.source, np.inf))
+        return fruitless > 2 * self.history.space.dimensions + 10 + self.turn.workers
 
     def unasked(self, points: Iterable[Array], sources: list[int], role: str) -> Proposal | None:
         """The first of the points and sources that has not been asked yet."""
         fresh = ((x, each) for x in points for each in sources if not self.history.asked(x, each))
         return next((Proposal(x, source, role, self.index) for x, source in fresh), None)
+
+
+def _is_useless(model: LocalModel, source: int) -> bool:
+    window = model.window
+    mine, targets = (window.deviation[window.source == each] for each in (source, TARGET))
+    blind = len(mine) > VERDICT and not mine.any() and targets.any()
+    judged = len(mine) > 0 and len(targets) >= VERDICT
+    return bool(blind or (judged and abs(model.correlation[TARGET, source]) < USELESS))

@@ -11,7 +11,6 @@ from cages_dist.history import History, Indices
 from cages_dist.models.covariance import join
 from cages_dist.space import Array
 
-POINTS_PER_DIMENSION = 10
 FEWEST, MOST = 40, 300
 # This share of a window is spread over farther points. They show the model how long the
 # lengthscales are, which it cannot tell from a cluster around an optimum.
@@ -76,7 +75,9 @@ class Window:
         return torch.tensor(self.history.noise[self.rows] / np.take(units, self.source) ** 2)
 
     def _chosen(self, source: Indices, distance: Array) -> Indices:
-        size = int(np.clip(POINTS_PER_DIMENSION * self.history.space.dimensions, FEWEST, MOST))
+        dimensions = self.history.space.dimensions
+        # Enough for a quadratic, which has about d²/2 coefficients, with some to spare.
+        size = int(np.clip(max(10 * dimensions, 0.75 * dimensions**2), FEWEST, MOST))
         within = int((distance < OWN_REACH * self.radius).sum())
         inner, outer = min(within, size - int(OUTER * size)), min(within, 3 * size)
         chosen = np.arange(len(source)) < inner
