@@ -4,11 +4,11 @@ import os
 from pathlib import Path
 
 from cages_dist.backends.base import Backend
-from cages_dist.backends.checks import BACKENDS, check_simulators
-from cages_dist.errors import CagesError, InputError, whole_number
+from cages_dist.backends.checks import BACKENDS, check_address, check_simulators
+from cages_dist.errors import CagesError, whole_number
 from cages_dist.problem import Problem
 
-__all__ = ["BACKENDS", "Backend", "check_simulators", "open_backend"]
+__all__ = ["BACKENDS", "Backend", "check_address", "check_simulators", "open_backend"]
 
 
 def open_backend(
@@ -27,10 +27,9 @@ def open_backend(
     if os.name != "posix":
         raise CagesError("workers need Linux or macOS; on Windows, use WSL or `Optimizer` alone")
     check_simulators(problem, name)
+    check_address(address, name)
     if workers is not None:
         workers = whole_number("workers", workers)
-    if address is not None and name != "ray":
-        raise InputError(f"an address names a Ray cluster: expected backend 'ray', got {name!r}")
     work_dir = None if work_dir is None else Path(work_dir).absolute()
     if name == "inline":
         from cages_dist.backends.inline import InlineBackend

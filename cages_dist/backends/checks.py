@@ -28,6 +28,11 @@ def check_simulators(problem: Problem, backend: str) -> None:
             raise InputError(f"source {source.name!r}: {error}") from None
 
 
+def check_address(address: str | None, backend: str) -> None:
+    if address is not None and backend != "ray":
+        raise InputError(f"an address names a Ray cluster: expected backend 'ray', got {backend!r}")
+
+
 def attached(source: Source) -> Actor | None:
     """The running actor that evaluates a source, if one does."""
     if is_ray(source.simulator, "ActorHandle", "ClientActorHandle"):

@@ -10,6 +10,7 @@ from queue import Empty, SimpleQueue
 from typing import Protocol
 
 from cages_dist.backends.base import cut_short
+from cages_dist.backends.roster import Roster
 from cages_dist.backends.slot import Link, Report, Slot, State
 from cages_dist.errors import CagesError
 from cages_dist.problem import Source
@@ -62,6 +63,7 @@ class PooledBackend:
     def __init__(self, site: Site, limit: int | None) -> None:
         self._site, self._pools, self._limit = site, site.pools, limit or math.inf
         self._pool_of = {source.name: pool for pool in self._pools for source in pool.sources}
+        self._rosters = {name: Roster(name) for name in self._pool_of}
         self._reports: SimpleQueue[Report] = SimpleQueue()
         self._running: dict[Slot, tuple[Task, float]] = {}
         self._leaving: set[Slot] = set()
@@ -79,11 +81,11 @@ class PooledBackend:
         expected = free if self._limit == 1 else [pool for pool in self._pools if pool.has_served]
         if self._trouble or len(expected) < len(self._pools) or len(self._running) >= self._limit:
             return []
-        return [name for name, pool in self._pool_of.items() if pool in free]
+        return [name for name, pool in self._pool_of.items() if pool in free and self._free(name)]
 
     def submit(self, task: Task) -> None:
         pool = self._pool_of[task.source]
-        slot = pool.having("idle")[0]
+        slot = self._free(task.source)[0]
         slot.state = "busy"
         pool.slots.append(pool.slots.pop(pool.slots.index(slot)))  # Workers take turns.
         self._running[slot] = task, time.time()
@@ -95,8 +97,8 @@ class PooledBackend:
             self._keep_up()
             reports = self._collect(min(deadline - time.monotonic(), _UPKEEP_SECONDS))
             measurements = [each for each in map(self._apply, reports) if each]
-            # Results that have been paid for are handed over first.
-            if self._trouble and not measurements:
+            # Results that have been paid for are waited for, and handed over first.
+            if self._trouble and not (measurements or self._running):
                 raise self._trouble
             new_room = any(report.state == "idle" for report in reports)
             if measurements or new_room or time.monotonic() >= deadline:
@@ -111,6 +113,9 @@ class PooledBackend:
                 self._leaving.pop().join()
         finally:
             self._site.close()
+
+    def _free(self, source: str) -> list[Slot]:
+        return self._rosters[source].free(self._pool_of[source].slots)
 
     def _keep_up(self) -> None:
         """Bring each pool to its size, without letting one take the room that another needs."""
@@ -182,11 +187,15 @@ class PooledBackend:
             pool.slots.remove(slot)
         if report.fault:
             self._note_failed_start(pool, report.fault)
-        if (running := self._running.pop(slot, None)) and not (report.measurement or report.bug):
-            task, started_at = running
+        if slot not in self._running:
+            return None
+        task, started_at = self._running.pop(slot)
+        if not (report.measurement or report.bug):
             lost = cut_short(task, "lost", "the worker was lost as the task arrived", started_at)
             return replace(lost, worker=slot.name)
-        return report.measurement
+        if measurement := report.measurement:
+            self._rosters[task.source].note(slot, pool.slots, worked=measurement.status == "ok")
+        return measurement
 
     def _note_failed_start(self, pool: Pool, fault: str) -> None:
         now = time.monotonic()

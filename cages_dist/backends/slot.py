@@ -67,7 +67,10 @@ class Report:
 
 
 class Slot:
-    """`state` is for the backend to keep, from the reports that arrive in its queue."""
+    """`state` is for the backend to keep, from the reports that arrive in its queue.
+
+    `broken` has the error of each source that the worker could not set up.
+    """
 
     def __init__(
         self,
@@ -79,6 +82,8 @@ class Slot:
     ) -> None:
         self.name = name
         self.state: State = "requested"
+        self.requested_at = time.monotonic()
+        self.broken: dict[str, str] = {}
         self._sources = {source.name: source for source in sources}
         self._parcel = parcel
         self._reports = reports
@@ -119,7 +124,8 @@ class Slot:
             self._call("unpack", self._parcel)
             for name in self._sources:
                 doing = f"setting up source {name!r}"
-                self._call("set_up", name)
+                if complaint := self._call("set_up", name):
+                    self.broken[name] = complaint
         except WorkerLost as error:
             return Report(self, "gone", fault=f"while {doing}, {error}")
         self._is_set_up = True

@@ -1,5 +1,6 @@
 """Turns Ctrl-C, SIGTERM and a closed terminal into a request to stop."""
 
+import os
 import signal
 import threading
 from collections.abc import Iterator
@@ -20,6 +21,7 @@ class Interrupts:
         self.received: str | None = None
         self._abrupt = abrupt
         self._waiting = False
+        self._pid = os.getpid()
         self._previous: dict[signal.Signals, Any] = {}
 
     def __enter__(self) -> Self:
@@ -27,17 +29,13 @@ class Interrupts:
             handlers = {each: signal.getsignal(each) for each in SIGNALS}
             # An ignored signal stays ignored: that is what nohup is for.
             self._previous = {s: h for s, h in handlers.items() if h not in {signal.SIG_IGN, None}}
-        self.listen()
+        for number in self._previous:
+            signal.signal(number, self._handle)
         return self
 
     def __exit__(self, *_: object) -> None:
         for number, handler in self._previous.items():
             signal.signal(number, handler)
-
-    def listen(self) -> None:
-        """Take the signals, or take them back: Ray installs its own handlers as it starts."""
-        for number in self._previous:
-            signal.signal(number, self._handle)
 
     @contextmanager
     def waiting(self) -> Iterator[None]:
@@ -50,6 +48,11 @@ class Interrupts:
             self._waiting = False
 
     def _handle(self, number: int, _frame: object) -> None:
+        if os.getpid() != self._pid:
+            # A fork, as in an inline simulator's process pool, must end as it would without us.
+            self.__exit__()
+            signal.raise_signal(number)
+            return
         # Schedulers and wrappers repeat SIGTERM; only a person's second Ctrl-C means "now".
         impatient = self.received is not None and number == signal.SIGINT
         self.received = signal.Signals(number).name

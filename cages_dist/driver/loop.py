@@ -54,6 +54,7 @@ class Driver:
         self._lost: dict[int, Query] = {}
         self._attempts: dict[int, int] = {}
         self._declined: object = None
+        self._fault: Exception | None = None
         for evaluation in ledger.evaluations[ledger.pardoned :]:
             self._judge(evaluation)
         for query in ledger.running.values():
@@ -71,6 +72,8 @@ class Driver:
     def _turn(self) -> Ending | None:
         """Send at most one query, then collect results, so that no choice is made on stale data."""
         if ending := self._due():
+            if self.recorder.in_flight:
+                self._receive(self.backend.wait(0))
             return ending
         room = self.backend.room()
         sent = self._send(room)
@@ -80,11 +83,12 @@ class Driver:
         self.recorder.keep_up(self.backend.capacity, idle=not more)
         with self.interrupts.waiting():
             measurements = self.backend.wait(0 if more else TICK_SECONDS)
-        for measurement in measurements:
-            self._receive(measurement)
+        self._receive(measurements)
         return None
 
     def _due(self) -> Ending | None:
+        if self._fault and not self.recorder.in_flight:
+            raise self._fault
         if self.interrupts.received:
             return self._interrupted()
         return self._target_failed() or self.limits.reached()
@@ -109,11 +113,18 @@ class Driver:
     def _choose(self, room: list[str]) -> Query | None:
         # Asking again is pointless until a result or a worker arrives.
         situation = (room, self.backend.capacity, len(self.ledger.evaluations))
-        if not room or situation == self._declined or self.limits.used_up():
+        if not room or self._fault or situation == self._declined or self.limits.used_up():
             return None
         trusted = [name for name in room if not self.health[name].suspect]
         suspects = [name for name in room if name not in trusted]
-        query = self._trial(suspects) or self._retry(trusted) or self._propose(trusted)
+        try:
+            query = self._trial(suspects) or self._retry(trusted) or self._propose(trusted)
+        except Exception as error:
+            if not self.recorder.in_flight:
+                raise
+            self._fault, query = error, None
+            running = counted(len(self.recorder.in_flight), "running evaluation")
+            logger.error("stopping after %s, because of %r", running, error)
         self._declined = None if query else situation
         return query
 
@@ -128,7 +139,8 @@ class Driver:
 
     def _trial(self, suspects: list[str]) -> Query | None:
         for name in suspects:
-            if any(q.role == TRIAL and q.source == name for q in self.ledger.running.values()):
+            # Failures come back sooner than successes, so those still running are heard first.
+            if any(query.source == name for query in self.ledger.running.values()):
                 continue
             source = self.optimizer.history.source_index[name]
             trial = Proposal(self.health[name].trial_point(), source, TRIAL, NO_SEARCH)
@@ -145,10 +157,11 @@ class Driver:
             self._lost.pop(query.retry_of, None)
             self._attempts[query.id] = self._attempts.get(query.retry_of, 0) + 1
 
-    def _receive(self, measurement: Measurement) -> None:
-        evaluation = self.optimizer.appraise(measurement)
-        self.recorder.answered(evaluation)
-        self._judge(evaluation)
+    def _receive(self, measurements: list[Measurement]) -> None:
+        evaluations = [self.optimizer.appraise(each) for each in measurements]
+        self.recorder.answered(evaluations)
+        for evaluation in evaluations:
+            self._judge(evaluation)
 
     def _judge(self, evaluation: Evaluation) -> None:
         name, health = evaluation.source, self.health[evaluation.source]

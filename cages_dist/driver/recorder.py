@@ -47,12 +47,15 @@ class Recorder:
     def sent(self, query: Query) -> None:
         self.in_flight[query.id] = self._clock()
 
-    def answered(self, evaluation: Evaluation) -> None:
-        self.journal.append(entries.Answered.of(evaluation))
-        self.optimizer.record(evaluation)
-        held = self._clock() - self.in_flight.pop(evaluation.id)
-        self._busy_seconds += held if evaluation.wall_seconds is None else evaluation.wall_seconds
-        if evaluation.source == self.ledger.target and evaluation.status == "ok":
+    def answered(self, evaluations: list[Evaluation]) -> None:
+        """All are written down before any is used, as using one may go wrong."""
+        for each in evaluations:
+            self.journal.append(entries.Answered.of(each))
+            held = self._clock() - self.in_flight.pop(each.id)
+            self._busy_seconds += held if each.wall_seconds is None else each.wall_seconds
+        for each in evaluations:
+            self.optimizer.record(each)
+        if any(each.source == self.ledger.target and each.status == "ok" for each in evaluations):
             self._recommend()
 
     def dropped(self, source: str) -> None:

@@ -7,7 +7,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
-from cages_dist.backends import check_simulators, open_backend
+from cages_dist.backends import check_address, check_simulators, open_backend
 from cages_dist.driver.header import check_unchanged, describe
 from cages_dist.driver.interrupts import Interrupts
 from cages_dist.driver.loop import Driver
@@ -17,7 +17,7 @@ from cages_dist.journal import JOURNAL, Journal, entries
 from cages_dist.optimizer import Optimizer
 from cages_dist.problem import Problem
 from cages_dist.progress import Progress, say
-from cages_dist.result import Result
+from cages_dist.result import Result, StopReason
 from cages_dist.terminal import printable
 from cages_dist.warm_start import load_earlier
 
@@ -43,11 +43,19 @@ def execute(
         optimizer = begin(problem, settings, journal, resume=resume, warm_start=warm_start)
         try:
             _drive(optimizer, journal, progress)
+        except KeyboardInterrupt:
+            # A second Ctrl-C cuts the starting or the closing of workers short, but not the result.
+            if not journal.ledger.stop:
+                _stop(journal, "interrupted", "Interrupted by SIGINT.")
         except Exception as error:
             # If the journal itself is at fault, the first error is the one to report.
             with suppress(CagesError):
-                cause = str(error) if isinstance(error, CagesError) else repr(error)
-                journal.append(entries.Stop(at=time.time(), reason="error", message=cause))
+                _stop(
+                    journal, "error", str(error) if isinstance(error, CagesError) else repr(error)
+                )
+            if folder is None and journal.ledger.evaluations:
+                vars(error)["result"] = journal.ledger.result(None)
+                error.add_note("The evaluations so far are in this exception's `result`.")
             raise
     return journal.ledger.result(folder)
 
@@ -68,6 +76,8 @@ def begin(
             f"resume it, choose another folder, or remove its {JOURNAL}"
         )
     before = found if resume else None
+    if resume and not found and not settings.has_limit:
+        raise InputError(f"{journal.run_dir} holds no run to resume, and a new one needs a budget")
     settings = settings.completed(before)
     optimizer = Optimizer(
         problem,
@@ -78,6 +88,7 @@ def begin(
         strategy_options=settings.strategy_options,
     )
     check_simulators(problem, str(settings.backend))
+    check_address(settings.address, str(settings.backend))
     launch = entries.Launch.of(settings, at=time.time())
     if before:
         check_unchanged(before.header, describe(optimizer))
@@ -91,6 +102,10 @@ def begin(
         earlier = load_earlier(warm_start, problem, cost_unit=optimizer.cost_unit)
     journal.create(describe(optimizer), [launch, *map(entries.Earlier.of, earlier)])
     return optimizer
+
+
+def _stop(journal: Journal, reason: StopReason, message: str) -> None:
+    journal.append(entries.Stop(at=time.time(), reason=reason, message=message))
 
 
 def _drive(optimizer: Optimizer, journal: Journal, progress: bool) -> None:
@@ -107,7 +122,6 @@ def _drive(optimizer: Optimizer, journal: Journal, progress: bool) -> None:
             address=launch.address,
         )
         with closing(backend), Progress(journal.ledger, shown=progress) as display:
-            interrupts.listen()
             driver = Driver(optimizer, backend, journal, interrupts=interrupts, show=display.update)
             ending = driver.run()
     if ending.reason == "target_failed":

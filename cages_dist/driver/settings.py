@@ -42,12 +42,12 @@ class Settings:
         if not isinstance(self.strategy_options, Mapping | None):
             raise InputError(f"strategy_options: expected a mapping, got {self.strategy_options!r}")
 
+    @property
+    def has_limit(self) -> bool:
+        return bool(self.budget or self.time_limit or self.max_evaluations)
+
     def completed(self, before: Ledger | None) -> Self:
         """With the gaps filled from the run that is resumed, and then from the defaults."""
-        if self.address and self.backend not in {None, "ray"}:
-            raise InputError(
-                f"an address names a Ray cluster: expected backend 'ray', got {self.backend!r}"
-            )
         settings = self._or(backend="ray") if self.address else self
         if before:
             header = before.header
@@ -63,7 +63,7 @@ class Settings:
             if settings.backend not in {None, before.launch.backend}:
                 del last["address"], last["workers"]
             settings = settings._or(**last)
-        if not (settings.budget or settings.time_limit or settings.max_evaluations):
+        if not settings.has_limit:
             raise InputError("expected a budget, a time limit or a largest number of evaluations")
         return settings._or(backend="local", strategy="cages", seed=0)
 

@@ -23,7 +23,8 @@ LOCK_PATIENCE_SECONDS = 0.5
 
 def load_run(run_dir: str | os.PathLike[str]) -> Result:
     """The run in a folder as it stands now, whether it is live, finished or was killed."""
-    return read_ledger(Path(run_dir)).result(Path(run_dir))
+    folder = Path(run_dir).expanduser()
+    return read_ledger(folder).result(folder.absolute())
 
 
 def read_ledger(run_dir: Path) -> Ledger:

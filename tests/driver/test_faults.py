@@ -1,5 +1,6 @@
 """Simulators that raise, hang and crash, and people who stop a run."""
 
+import multiprocessing
 import os
 import random
 import signal
@@ -7,9 +8,11 @@ import time
 import zlib
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
-from cages_dist import Problem, load_run
+from cages_dist import Problem, Source, load_run
+from cages_dist.backends.inline import InlineBackend
 from cages_dist.driver.health import TRIAL, Health
 from cages_dist.driver.loop import RETRIES
 from cages_dist.problems import rosenbrock
@@ -20,7 +23,7 @@ def no_licence(x, value):
     raise RuntimeError("no licence")
 
 
-@pytest.mark.parametrize("fault", [no_licence, None, float("nan"), float("inf")])
+@pytest.mark.parametrize("fault", [no_licence, None, float("nan"), float("inf"), np.ma.masked])
 def test_a_failure_is_recorded_and_charged_and_the_run_goes_on(bowl, run, fault):
     calls = iter(range(1000))
 
@@ -169,6 +172,62 @@ def test_a_signal_stops_the_run_with_the_best_so_far(bowl, run, tmp_path, backen
     assert number.name in result.stop_message
     assert result.best_value == pytest.approx(0.75)
     assert load_run(tmp_path) == result
+
+
+def test_an_inline_simulators_forks_can_be_terminated(bowl, run):
+    def forking(x, value):
+        context = multiprocessing.get_context("fork")
+        ready = context.Event()
+        child = context.Process(target=lambda: (ready.set(), time.sleep(60)))
+        child.start()
+        ready.wait()
+        child.terminate()
+        child.join()
+        return child.exitcode
+
+    assert run(bowl(forking), max_evaluations=1).best_value == -signal.SIGTERM
+
+
+def test_ctrl_c_while_the_workers_close_keeps_the_result(bowl, run, monkeypatch):
+    close = InlineBackend.close
+
+    def interrupted(backend):
+        close(backend)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(InlineBackend, "close", interrupted)
+    result = run(bowl(), budget=5)
+    assert (result.stop_reason, result.best_value) == ("budget", pytest.approx(0.75))
+
+
+@pytest.mark.parametrize(("fails_in", "most"), [("set-up", 0), ("evaluate", 5)])
+def test_one_bad_worker_does_not_use_up_the_budget(run, tmp_path, caplog, fails_in, most):
+    class Solver:
+        def __init__(self):
+            try:
+                (tmp_path / "licence").touch(exist_ok=False)
+            except FileExistsError:
+                self.licensed = False
+                if fails_in == "set-up":
+                    raise
+            else:
+                self.licensed = True
+
+        def evaluate(self, parameters):
+            time.sleep(0.1 * self.licensed)
+            return (parameters["x"] - 0.3) ** 2 if self.licensed else None
+
+    problem = Problem({"x": (0, 1)}, [Source("fine", Solver, cost=1)])
+    result = run(problem, budget=16, backend="local", workers=2)
+    assert result.stop_reason == "budget"
+    assert sum(each.status != "ok" for each in result.evaluations) <= most
+    assert ("is not used for source 'fine'" in caplog.text) == (fails_in == "set-up")
+
+
+def test_an_error_in_a_run_with_no_folder_carries_the_evaluations(bowl, run):
+    with pytest.raises(ZeroDivisionError) as raised:
+        run(bowl(costs=(5, lambda p: 1 if p["x"][0] == 0.8 else 1 / 0)), budget=30)
+    assert raised.value.result.best_value == pytest.approx(0.75)
 
 
 def test_an_error_in_the_driver_is_raised_and_on_record(bowl, run, tmp_path):

@@ -1,5 +1,9 @@
 """The driver on a cluster whose workers are scripted, and come and go."""
 
+import pytest
+
+from cages_dist import Problem
+from cages_dist.driver.health import FIRST_STREAK
 from cages_dist.driver.loop import Driver
 from cages_dist.driver.run import begin
 from cages_dist.driver.settings import Settings
@@ -42,8 +46,8 @@ class Cluster:
         return Measurement(id=task.id, status="ok", value=value, wall_seconds=3)
 
 
-def drive(problem, cluster, **settings):
-    journal = Journal(None)
+def drive(problem, cluster, journal=None, **settings):
+    journal = journal or Journal(None)
     optimizer = begin(problem, Settings(**settings), journal)
     Driver(optimizer, cluster, journal, clock=lambda: cluster.now).run()
     return journal.ledger.result(None)
@@ -66,6 +70,45 @@ def test_losing_every_worker_at_once_condemns_no_source(bowl):
     assert len(lost) > 4
     assert lost == {each.retry_of for each in result.evaluations if each.status == "ok"} - {None}
     assert result.stop_reason == "budget"
+
+
+def test_quick_failures_do_not_condemn_a_target_that_is_still_at_work(bowl):
+    class Lopsided(Cluster):
+        """Only the first task is on a sound worker, until that has finished."""
+
+        def submit(self, task):
+            self.tasks.append((self.now + (1 if task.id else 50), task))
+
+        def measure(self, task):
+            failed = Measurement(id=task.id, status="failed", error="no licence")
+            return failed if self.now < 50 else super().measure(task)
+
+    both = bowl()
+    problem = Problem(both.parameters, [both.target])
+    result = drive(problem, Lopsided(problem, lambda now: {"fine": 2}), budget=60)
+    assert result.stop_reason == "budget"
+    assert sum(each.status == "failed" for each in result.evaluations) == FIRST_STREAK
+
+
+def test_running_evaluations_are_seen_out_when_the_search_raises(bowl):
+    problem = bowl(costs=(5, lambda p: 1 if p["x"][0] == 0.8 else 1 / 0))
+    cluster, journal = Cluster(problem, lambda now: {"fine": 2, "coarse": 2}), Journal(None)
+    with pytest.raises(ZeroDivisionError):
+        drive(problem, cluster, journal, budget=100)
+    assert journal.ledger.best.value == pytest.approx(0.75)
+    assert not journal.ledger.running
+
+
+def test_results_that_are_in_when_the_run_ends_are_kept(bowl):
+    class Slow(Cluster):
+        def wait(self, timeout):
+            ended = super().wait(0)
+            self.now += 100 * bool(timeout)
+            return ended
+
+    problem = bowl()
+    result = drive(problem, Slow(problem, lambda now: {"fine": 1, "coarse": 1}), time_limit=10)
+    assert (result.stop_reason, len(result.evaluations)) == ("time_limit", 2)
 
 
 def test_the_target_is_checked_before_the_time_is_up(bowl):

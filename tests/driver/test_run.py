@@ -179,6 +179,7 @@ def test_awkward_objectives_on_a_single_source(run, parameters, function, scale,
         ({"time_limit": "soon"}, "expected a duration"),
         ({"max_evaluations": 1.5}, "max_evaluations: expected a whole number"),
         ({"warm_start": "missing.csv"}, "missing.csv"),
+        ({"resume": True, "budget": None}, "holds no run to resume"),
         ({"resume": True, "run_dir": None}, "run_dir: expected the path"),
     ],
 )

@@ -2,7 +2,6 @@
 
 # Paths stay strings: this runs twice per evaluation, and pathlib would double its cost.
 # ruff: noqa: PTH110, PTH123, PTH208
-# ruff: noqa: PTH
 
 import os
 import resource

@@ -21,7 +21,8 @@ def interpret(task_id: int, returned: Any) -> Measurement:
 
 
 def _as_finite(value: Any) -> float | None:
-    if isinstance(value, str | bytes):
+    # NumPy's masked values would pass for the 0 that lies under the mask.
+    if isinstance(value, str | bytes) or (hasattr(value, "filled") and value.mask.any()):
         return None
     try:
         # Arrays and tensors with one element count as numbers.

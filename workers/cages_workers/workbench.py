@@ -35,7 +35,8 @@ class Workbench:
         self._programs: dict[str, Program] = {}
         self._broken: dict[str, Measurement] = {}
 
-    def set_up(self, source: str, load: Callable[[], Recipe]) -> None:
+    def set_up(self, source: str, load: Callable[[], Recipe]) -> str | None:
+        """Build a source's simulator, and return what went wrong, if anything did."""
         try:
             recipe = load()
             if isinstance(recipe.simulator, Program):
@@ -44,6 +45,9 @@ class Workbench:
                 self._simulators[source] = Simulator(*recipe)
         except (Exception, SystemExit) as error:
             self._broken[source] = failure(0, error, prefix="set-up failed: ")
+            return self._broken[source].error
+        self._broken.pop(source, None)
+        return None
 
     def run(self, task: Task) -> Measurement:
         # The simulator may write to its arrays: Ray's are read-only, and inline ones the driver's.

@@ -41,8 +41,8 @@ class Worker:
         self._parcel = parcel
         self._workbench = Workbench(self._stopwatch, parcel.work_dir)
 
-    def set_up(self, source: str) -> None:
-        self._workbench.set_up(source, lambda: self._parcel.load(source))
+    def set_up(self, source: str) -> str | None:
+        return self._workbench.set_up(source, lambda: self._parcel.load(source))
 
     def cpu_seconds(self) -> float:
         return tree_seconds(os.getpid())
