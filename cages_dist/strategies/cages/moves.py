@@ -46,7 +46,12 @@ def next_move(now: Situation) -> Proposal | None:
         step = _take(now, _plan(now, BOLD), bold=True)
     elif overdue or (informed and now.model.certainty(now.centre) >= CERTAINTY):
         plan = _plan(now, 1.0)
-        if np.linalg.norm((plan.point - now.centre) / now.widths) >= SHORTEST:
+        length = float(np.linalg.norm((plan.point - now.centre) / now.widths))
+        if length < SHORTEST and overdue and plan.fall > plan.sd:
+            # The optimum is far closer than the radius, so the region closes in at once.
+            region.resize(search, search.radius * max(10 * length, 0.1))
+            step = _take(now, plan, bold=False)
+        elif length >= SHORTEST:
             heading = plan.point if plan.fall > plan.sd else None
             if overdue or plan.fall >= max(plan.sd, search.usual_fall * DECAY**probes):
                 step = _take(now, plan, bold=False)

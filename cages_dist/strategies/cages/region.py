@@ -70,7 +70,7 @@ def ending(now: Situation) -> Ending | None:
         if len(since) and not len(before):
             return None
         if len(since):
-            enough = max(1e-3 * (np.median(before[-stretch:]) - before.min()), 0.1 * gap)
+            enough = max(1e-3 * (np.quantile(since, 0.25) - since.min()), 0.1 * gap)
             if since.min() < before.min() - enough:
                 return None
     return "stalled"
