@@ -75,6 +75,13 @@ def test_told_costs_are_charged_and_learnt():
     assert (query.source, query.predicted_cost) == ("coarse", pytest.approx(2, rel=0.2))
 
 
+def test_changing_a_query_does_not_change_the_record():
+    optimizer = Optimizer(problem())
+    (query,) = optimizer.ask()
+    query.parameters["x"] *= 100
+    assert optimizer.tell(query, 1.0).parameters == {"x": [0.5] * 3}
+
+
 def test_a_mistaken_tell_is_refused_and_loses_nothing():
     optimizer = Optimizer(problem())
     (query,) = optimizer.ask()
