@@ -109,8 +109,19 @@ class PooledBackend:
             for pool in self._pools:
                 for slot in list(pool.slots):
                     self._dismiss(pool, slot)
-            while self._leaving:
-                self._leaving.pop().join()
+            for slot in self._leaving:
+                slot.join()
+        finally:
+            self._abandon()
+
+    def _abandon(self) -> None:
+        """Even if closing is cut short, no thread of a worker may outlive the site."""
+        slots = {*self._leaving, *(slot for pool in self._pools for slot in pool.slots)}
+        try:
+            for slot in slots:
+                slot.abandon()
+            for slot in slots:
+                slot.join()
         finally:
             self._site.close()
 

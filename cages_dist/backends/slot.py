@@ -89,8 +89,10 @@ class Slot:
         self._reports = reports
         self._tasks: SimpleQueue[Task | None] = SimpleQueue()
         self._dismissed = threading.Event()
-        self._thread = threading.Thread(target=self._live, args=[connect], name=name, daemon=True)
-        self._thread.start()
+        self._abandoned = threading.Event()
+        # Not `Thread.join`, which takes a thread for ended once Ctrl-C has interrupted the wait.
+        self._ended = threading.Event()
+        threading.Thread(target=self._live, args=[connect], name=name, daemon=True).start()
 
     def submit(self, task: Task) -> None:
         self._tasks.put(task)
@@ -99,8 +101,13 @@ class Slot:
         self._dismissed.set()
         self._tasks.put(None)
 
+    def abandon(self) -> None:
+        """Dismiss the worker without waiting for its simulators to close."""
+        self._abandoned.set()
+        self.dismiss()
+
     def join(self) -> None:
-        self._thread.join()
+        self._ended.wait()
 
     def _live(self, connect: Callable[[], Link]) -> None:
         last, closed = Report(self, "gone"), False
@@ -114,6 +121,8 @@ class Slot:
                 self._link.kill(closed=closed)
         except Exception as error:
             last = replace(last, bug=error)
+        finally:
+            self._ended.set()
         self._reports.put(last)
 
     def _start(self) -> Report | None:
@@ -171,8 +180,11 @@ class Slot:
     def _call(self, method: str, *arguments: Any, timeout: float = math.inf) -> Any:
         self._link.send(method, *arguments)
         self._awaited: str | None = method
+        return self._receive(timeout, unless=self._dismissed)
+
+    def _receive(self, timeout: float, *, unless: threading.Event) -> Any:
         deadline = time.monotonic() + timeout
-        while not self._dismissed.is_set():
+        while not unless.is_set():
             left = deadline - time.monotonic()
             try:
                 reply = self._link.receive(min(max(left, 0.0), _POLL_SECONDS))
@@ -195,10 +207,12 @@ class Slot:
             if self._awaited == "run":
                 self._link.interrupt()
             if self._awaited:
-                self._link.receive(_INTERRUPT_SECONDS)
+                self._receive(_INTERRUPT_SECONDS, unless=self._abandoned)
             self._link.send("close")
-            for complaint in self._link.receive(_CLOSE_SECONDS):
+            for complaint in self._receive(_CLOSE_SECONDS, unless=self._abandoned):
                 logger.warning("%s", complaint)
+        except _Dismissed:
+            return False
         except (TimeoutError, WorkerLost) as error:
             if must_close and self._is_set_up:
                 reason = str(error) or "it did not answer"

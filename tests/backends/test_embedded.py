@@ -40,6 +40,42 @@ def test_it_keeps_to_loopback_and_out_of_the_home_folder(confined, needs, tmp_pa
     assert "no node has the resource 'licence'" in output
 
 
+IMPATIENT = """
+import os, signal, threading, time
+import ray
+from cages_dist import Problem, Source
+from cages_dist.backends import open_backend
+
+class Stubborn:
+    driver = os.getpid()
+
+    def evaluate(self, p):
+        return 0
+
+    def close(self):
+        os.kill(self.driver, signal.SIGINT)
+        time.sleep(3600)
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+backend = open_backend("ray", Problem({"x": (0, 1)}, [Source("a", Stubborn)]), workers=1)
+while not backend.room():
+    backend.wait(1)
+ray.init = lambda: print("Ray was started again")
+(slot,) = [each for each in threading.enumerate() if each.name == "worker-1"]
+try:
+    backend.close()
+except KeyboardInterrupt:
+    slot.join()
+    print("cut short")
+"""
+
+
+def test_ctrl_c_while_it_closes_does_not_start_another_ray(confined):
+    output = confined(sys.executable, "-c", IMPATIENT)
+    assert "cut short" in output
+    assert "started again" not in output
+
+
 @pytest.mark.parametrize(
     ("source", "message"),
     [

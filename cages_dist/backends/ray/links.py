@@ -25,6 +25,7 @@ _EXIT_SECONDS = 3.0
 
 class ActorLink:
     def __init__(self, actor_class: Any, options: Mapping[str, Any], *, embedded: bool) -> None:
+        require_session()
         self._mark = ProcessTree().mark
         # Ray must repeat nothing: only the driver knows what an evaluation has cost.
         options = {"num_cpus": 1, **options, "max_restarts": 0, "max_task_retries": 0}
@@ -40,6 +41,7 @@ class ActorLink:
         return f"{self._identity.node}/{str(self._identity.node_id)[:8]}"
 
     def send(self, method: str, *arguments: Any) -> None:
+        require_session()
         # Waiting on a future, not inside Ray, is safe while another thread shuts Ray down.
         self._reply: Future[Any] = getattr(self._actor, method).remote(*arguments).future()
 
@@ -63,6 +65,7 @@ class ActorLink:
             self._on_node(os.kill, self._identity.pid, signal.SIGINT)
 
     def kill(self, *, closed: bool) -> None:
+        require_session()
         ray.kill(self._actor)
         # On other nodes the actor's guard does this, a moment later.
         if self._identity and self._is_here():
@@ -70,6 +73,7 @@ class ActorLink:
 
     def _is_here(self) -> bool:
         assert self._identity
+        require_session()
         by_client = ray.util.client.ray.is_connected()
         return not by_client and self._identity.node_id == ray.get_runtime_context().get_node_id()
 
@@ -87,6 +91,12 @@ class ActorLink:
         except (RayError, TimeoutError) as error:
             logger.info("node %s did not answer: %s", self.node, error)
             return None
+
+
+def require_session() -> None:
+    """After a shutdown, a call to Ray would start a new one, with none of our privacy settings."""
+    if not ray.is_initialized():
+        raise WorkerLost("Ray has been shut down")
 
 
 def describe_loss(error: RayError) -> str:
