@@ -16,8 +16,10 @@ from cages_dist.space import Array
 LEGEND = (
     "Mean ± standard error of the true value at the recommended point. **Bold** marks the best "
     "mean and those within its standard error; on a case with a goal, it goes by the cost to "
-    "reach the goal, among the methods that always do."
+    "reach the goal, among the methods that always do. A row with fewer than three seeds is not "
+    "ranked against rows with more."
 )
+FEWEST_SEEDS = 3
 
 
 @dataclass(frozen=True)
@@ -45,10 +47,21 @@ class Comparison:
         return np.array([run.cost_to_reach(goal, self.sign) for run in self.runs[method]])
 
     @cached_property
+    def ranked(self) -> list[str]:
+        """From the best mean at the full budget to the worst, without rows that may be luck."""
+        enough = min(FEWEST_SEEDS, max(map(len, self.runs.values())))
+        means = {
+            method: self.sign * self.values(method, self.case.budget).mean()
+            for method, runs in self.runs.items()
+            if len(runs) >= enough
+        }
+        return sorted(means, key=lambda method: (math.isnan(means[method]), means[method]))
+
+    @cached_property
     def leaders(self) -> set[str]:
         """The best method, and those whose mean is within its standard error."""
-        costs = {method: self.goal_costs(method) for method in self.runs}
-        finals = {method: self.sign * self.values(method, self.case.budget) for method in self.runs}
+        costs = {method: self.goal_costs(method) for method in self.ranked}
+        finals = {name: self.sign * self.values(name, self.case.budget) for name in self.ranked}
         losses = _all_finite(costs) or _all_finite(finals)
         if not losses:
             return set()
@@ -93,10 +106,8 @@ def overview(comparisons: Sequence[Comparison]) -> str:
     """A row per case: its leaders, and the others from better to worse at the full budget."""
     rows = []
     for each in comparisons:
-        means = {m: each.sign * each.values(m, each.case.budget).mean() for m in each.runs}
-        ranked = sorted(means, key=lambda method: (math.isnan(means[method]), means[method]))
-        leaders = ", ".join(each.marked(m, m) for m in ranked if m in each.leaders)
-        others = ", ".join(method for method in ranked if method not in each.leaders)
+        leaders = ", ".join(each.marked(m, m) for m in each.ranked if m in each.leaders)
+        others = ", ".join(method for method in each.ranked if method not in each.leaders)
         rows.append([each.case.name, f"{each.case.budget:g}", leaders, others])
     return markdown(["case", "budget", "best", "then, by mean value"], rows)
 

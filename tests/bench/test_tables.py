@@ -31,7 +31,7 @@ def test_statistics_at_each_checkpoint():
 def test_leaders_are_within_one_standard_error_of_the_best(case, sign):
     finals = {"best": (1, 3), "near": (2.9, 2.9), "far": (-10, 16.2)}
     curves = {name: [[(10, sign * value)] for value in values] for name, values in finals.items()}
-    found = comparison(case, **curves, never=[[]])
+    found = comparison(case, **curves, never=[[], []], lucky=[[(10, -sign * 99)]])
     assert found.leaders == {"best", "near"}
     assert "| **best**, **near** | far, never |" in report([found])
 
