@@ -61,11 +61,11 @@ backend = open_backend("ray", Problem({"x": (0, 1)}, [Source("a", Stubborn)]), w
 while not backend.room():
     backend.wait(1)
 ray.init = lambda: print("Ray was started again")
-(slot,) = [each for each in threading.enumerate() if each.name == "worker-1"]
 try:
     backend.close()
 except KeyboardInterrupt:
-    slot.join()
+    while "worker-1" in [each.name for each in threading.enumerate()]:
+        time.sleep(0.05)
     print("cut short")
 """
 
