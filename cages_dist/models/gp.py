@@ -26,7 +26,7 @@ class SourceGP(Model, Module):
 
     `known_noise` (n,) holds variances, with NaN wherever the source's noise is to be learnt. That
     is at least `noise_floor`, with a hyperprior that centres on the variance `noise`, and
-    whose deviation in log sd is `noise_width`, one number or one for each source (M,).
+    whose deviation in log sd is `noise_width`. Each is one number, or one per source (M,).
     """
 
     def __init__(
@@ -36,7 +36,7 @@ class SourceGP(Model, Module):
         values: Tensor,
         known_noise: Tensor | None = None,
         *,
-        noise: float = 1e-4,
+        noise: Tensor | float = 1e-4,
         noise_width: Tensor | float = 3.0,
         noise_floor: float = 0.0,
     ) -> None:
@@ -47,9 +47,8 @@ class SourceGP(Model, Module):
         self.known_noise = torch.full_like(values, math.nan) if known_noise is None else known_noise
         self.noise_floor = noise_floor
         self.hyperpriors: Hyperpriors = {}
-        add_hyperparameter(
-            self, "log_noise_sd", filled(kernel.sources, math.log(noise) / 2), noise_width
-        )
+        centre = (noise * filled(kernel.sources, 1.0)).log() / 2
+        add_hyperparameter(self, "log_noise_sd", centre, noise_width)
 
     @property
     def num_outputs(self) -> int:

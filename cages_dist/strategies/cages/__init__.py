@@ -37,6 +37,8 @@ class Cages(Strategy):
     def propose(self, turn: Turn) -> Proposal | None:
         if self.state.noisy is None:
             self.state.noisy = is_noisy(self.history)
+            for search in self.state.searches.values() if self.state.noisy else ():
+                search.fit = None
         if self._is_overcommitted(turn):
             return None
         active = self._active()
@@ -55,11 +57,8 @@ class Cages(Strategy):
         candidates = []
         for key, search in self.state.searches.items():
             unseen = (self.history.search[search.seen :] == int(key)).any()
-            model = (
-                self.model_near(int(key), np.array(search.centre))
-                if unseen or not search.best
-                else None
-            )
+            stale = unseen or not search.best
+            model = self.model_near(int(key), np.array(search.centre)) if stale else None
             candidates.append(model.most_promising() if model else search.best)
         return min(filter(None, candidates), key=lambda best: best[1], default=None)
 
@@ -80,11 +79,13 @@ class Cages(Strategy):
         if not (search := self.state.searches.get(str(index))):
             return None
         ignored = [] if hear_all else search.ignored
-        if not len(window := Window(self.history, index, centre, search.radius, ignored)):
+        noisy = bool(self.state.noisy)
+        window = Window(self.history, index, centre, search.radius, ignored=ignored, noisy=noisy)
+        if not len(window):
             return None
         fit = search.fit if ignored == search.ignored else None
         if hear_all or not fit:
-            fit = updated_fit(window, fit, noisy=bool(self.state.noisy))
+            fit = updated_fit(window, fit)
         return LocalModel(window, fit)
 
     def _active(self) -> list[int]:
@@ -99,18 +100,14 @@ class Cages(Strategy):
         history = self.history
         in_flight = sum(query.predicted_cost for query in history.running.values())
         budget = history.cost[history.earlier :].sum() + in_flight + turn.remaining
-        return len(history.running) > 2 * history.space.dimensions + 4 and bool(
-            in_flight > budget / 4
-        )
+        many = len(history.running) > 2 * history.space.dimensions + 4
+        return many and bool(in_flight > budget / 4)
 
     def _has_room_for_more(self, searches: int, turn: Turn) -> bool:
         if not self.state.searches:
             return True
-        best = self.history.best_row()
-        if (
-            best is not None
-            and len(self.state.searches) - searches - self.history.search[best] > FRUITLESS
-        ):
+        best, ended = self.history.best_row(), len(self.state.searches) - searches
+        if best is not None and ended - self.history.search[best] > FRUITLESS:
             return False
         if not searches:
             return self._target_evaluations_left(turn) >= 2

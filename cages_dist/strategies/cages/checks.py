@@ -46,7 +46,10 @@ def repeat(now: Situation) -> Proposal | None:
     if any(query.role == "repeat" for query in history.running.values()):
         return None
     lowest = rows[history.loss[rows].argsort(kind="stable")[:3]]
-    if float(now.model.noise[TARGET].sqrt()) < 0.3 * np.ptp(history.loss[lowest]):
+    # A few values of the target can hide its noise, so noise in any source raises the question.
+    if float(now.model.noise[now.model.window.source].max().sqrt()) < 0.3 * np.ptp(
+        history.loss[lowest]
+    ):
         return None
     # A hair apart, so that a simulator that seeds itself from its input shows its noise too.
     x = history.x[lowest[0]]

@@ -21,6 +21,7 @@ REFIT, FRESH = 0.08, 0.4
 WARM_ITERATIONS, COLD_ITERATIONS = 2, 8
 # The hyperpriors' centres: noise as a share of the nearer values' spread, misfit of each value.
 NOISE, MISFIT = 1e-3, 3e-3
+MOST_MISFIT = 0.05
 
 
 class LocalGP(SourceGP):
@@ -34,22 +35,26 @@ class LocalGP(SourceGP):
         super().__init__(*arguments, **options)
         add_hyperparameter(self, "log_misfit", filled(1, math.log(MISFIT)), 1.5)
 
+    def misfit(self) -> Tensor:
+        """The share (..., 1). It is capped, or it would stand in for noise, and only on one side."""
+        share: Tensor = 1 / ((-self.log_misfit).exp() + 1 / MOST_MISFIT)
+        return share
+
     def training_noise(self) -> Tensor:
-        misfit: Tensor = self.log_misfit.exp() * self.values.relu()
-        return super().training_noise() + misfit.square()
+        return super().training_noise() + (self.misfit() * self.values.relu()).square()
 
 
-def updated_fit(window: Window, last: Fit | None, *, noisy: bool) -> Fit:
+def updated_fit(window: Window, last: Fit | None) -> Fit:
     """The last fit, or a new one if enough has been learnt since."""
     if last is None:
-        return _fit(window, None, afresh=True, noisy=noisy)
+        return _fit(window, None, afresh=True)
     new, of_target = window.rows >= last.fitted_at, window.source == TARGET
     # Where the target is rarely seen, each value may overturn the trust in the other sources.
     rare_news = (new & of_target).any() and (of_target.mean() < 0.3 or len(window) < 30)
     if new.sum() < max(2, REFIT * len(window)) and not rare_news:
         return last
     stale = (window.rows >= last.fresh_at).sum() > max(4, FRESH * len(window))
-    return _fit(window, last, afresh=stale or (rare_news and of_target.sum() <= 4), noisy=noisy)
+    return _fit(window, last, afresh=stale or (rare_news and of_target.sum() <= 4))
 
 
 @lru_cache(maxsize=256)
@@ -61,23 +66,21 @@ def unpack(
     kernel = DiscrepancyKernel(dimensions, sources, extent=1.0, spread=spread)
     model = LocalGP(kernel, nothing, nothing[:, 0])
     model.load(hyperparameters)
-    return kernel.covariance(), model.source_noise(), model.log_misfit.exp()
+    return kernel.covariance(), model.source_noise(), model.misfit()
 
 
-def _fit(window: Window, last: Fit | None, *, afresh: bool, noisy: bool) -> Fit:
+def _fit(window: Window, last: Fit | None, *, afresh: bool) -> Fit:
     units = [_unit(window, source) for source in range(window.sources)]
     values = window.values(units)
     extent = max(math.sqrt(np.mean(window.distance**2)), window.radius / 2)
     spread = _size(values) or float(abs(window.level).max()) or 1.0
     near_spread = _size(values[: max(len(values) // 2, 4)]) or spread
     kernel = DiscrepancyKernel(window.x.shape[1], window.sources, extent=extent, spread=spread)
-    # Noise would explain away any disagreement of the target, so it takes evidence to admit it.
-    width = filled(window.sources, 1.5)
-    width[TARGET] = 3.0 if noisy else 1.2
-    noise = window.known_noise(units)
-    model = LocalGP(
-        kernel, window.inputs, values, noise, noise=(NOISE * near_spread) ** 2, noise_width=width
-    )
+    # Noise would explain away any disagreement of the target, so it takes a repeat to admit it.
+    noise, width = filled(window.sources, NOISE), filled(window.sources, 1.5)
+    noise[TARGET], width[TARGET] = (0.3, 1.5) if window.noisy else (NOISE, 1.2)
+    known, noise = window.known_noise(units), (noise * near_spread).square()
+    model = LocalGP(kernel, window.inputs, values, known, noise=noise, noise_width=width)
     blank, fits = model.hyperparameters, []
     fresh_at = rows = len(window.history)
     if last and last.units == units and _alike(spread, last.spread, 30):

@@ -11,7 +11,7 @@ from cages_dist.strategies.cages.state import Ending, Search, Step
 
 # Factors on the radius after a step that failed, one that worked but was short, one that worked
 # as predicted (on its length), and any step among values that look flat.
-SHRINK, SETTLE, GROW, WIDEN = 0.7, 0.9, 2.0, 1.3
+SHRINK, SETTLE, GROW, WIDEN = 0.7, 0.9, 2.0, 1.15
 SMALLEST_RADIUS = 1e-8
 # The centre moves to a point that is better by this many deviations of the model.
 CAUTION = 0.5

@@ -54,7 +54,14 @@ class Situation:
     @cached_property
     def window(self) -> Window:
         search = self.search
-        return Window(self.history, self.index, self.centre, search.radius, search.ignored)
+        return Window(
+            self.history,
+            self.index,
+            self.centre,
+            search.radius,
+            ignored=search.ignored,
+            noisy=bool(self.noisy),
+        )
 
     @cached_property
     def model(self) -> LocalModel:
@@ -63,7 +70,7 @@ class Situation:
         Their values would only distort the lengthscales. They get another hearing later.
         """
         window, search = self.window, self.search
-        search.fit = updated_fit(window, search.fit, noisy=bool(self.noisy))
+        search.fit = updated_fit(window, search.fit)
         model = LocalModel(window, search.fit)
         useless = [each for each in range(1, window.sources) if _is_useless(model, each)]
         if not useless:

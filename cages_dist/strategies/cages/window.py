@@ -36,11 +36,14 @@ class Window:
         search: int,
         centre: Array,
         radius: float,
-        ignored: Sequence[int] = (),
+        *,
+        ignored: Sequence[int],
+        noisy: bool,
     ) -> None:
         self.history = history
         self.search = search
         self.ignored = ignored
+        self.noisy = noisy
         self.radius = radius
         self.sources = len(history.source_index)
         # A neighbouring integer counts as near, however small the radius.
@@ -78,6 +81,8 @@ class Window:
         dimensions = self.history.space.dimensions
         # Enough for a quadratic, which has about d²/2 coefficients, with some to spare.
         size = int(np.clip(max(10 * dimensions, 0.75 * dimensions**2), FEWEST, MOST))
+        if self.noisy:
+            size = MOST  # Noise is only overcome by numbers.
         within = int((distance < OWN_REACH * self.radius).sum())
         inner, outer = min(within, size - int(OUTER * size)), min(within, 3 * size)
         chosen = np.arange(len(source)) < inner
