@@ -30,7 +30,7 @@ def plot(comparison: Comparison) -> Figure:
     for method in comparison.runs:
         values = comparison.values(method, costs)
         mean, error = values.mean(axis=0), standard_error(values)
-        colour, dashes = STYLES[method]
+        colour, dashes = STYLES.get(method, (INK, ":"))
         width = 2.4 if method == "cages" else 1.3
         axes.step(costs, mean, dashes, where="post", color=colour, linewidth=width, label=method)
         axes.fill_between(

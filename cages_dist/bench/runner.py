@@ -2,9 +2,10 @@
 
 import time
 from collections.abc import Iterator, Sequence
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 from dataclasses import dataclass
 from itertools import groupby, product
-from multiprocessing import get_context
+from multiprocessing import active_children, get_context
 from pathlib import Path
 from signal import SIG_IGN, SIGINT, signal
 from tempfile import TemporaryDirectory
@@ -13,7 +14,7 @@ from cages_dist.bench.peers import PEERS
 from cages_dist.bench.runs import Curve, Run, run_path
 from cages_dist.bench.suite import Case, find_case
 from cages_dist.driver import optimize
-from cages_dist.errors import unknown
+from cages_dist.errors import CagesError, unknown
 from cages_dist.isolation import isolated
 from cages_dist.journal import JOURNAL, Ledger
 from cages_dist.journal.entries import ENTRY, Header
@@ -63,8 +64,19 @@ def run_jobs(jobs: Sequence[Job], processes: int) -> Iterator[Run]:
         yield from map(Job.run, jobs)
         return
     # Ctrl-C is for this process, which then ends the others.
-    with get_context("spawn").Pool(processes, signal, (SIGINT, SIG_IGN)) as pool:
-        yield from pool.imap_unordered(Job.run, jobs)
+    others = set(active_children())
+    with ProcessPoolExecutor(processes, get_context("spawn"), signal, (SIGINT, SIG_IGN)) as pool:
+        try:
+            for future in as_completed([pool.submit(job.run) for job in jobs]):
+                yield future.result()
+        except BrokenExecutor:
+            raise CagesError(
+                "a benchmark process was killed, perhaps for want of memory; "
+                "repeat the command to go on"
+            ) from None
+        finally:
+            for process in set(active_children()) - others:
+                process.kill()
 
 
 def strategy_curve(case: Case, strategy: str, seed: int) -> Curve:

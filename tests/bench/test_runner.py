@@ -1,4 +1,5 @@
 from dataclasses import replace
+from multiprocessing import active_children
 
 import numpy as np
 import pytest
@@ -77,3 +78,13 @@ def test_processes_give_the_same_runs():
     here, there = ({run.seed: run.curve for run in run_jobs(jobs, count)} for count in (1, 2))
     assert here == there
     assert here[100] != here[101]
+
+
+def test_a_killed_process_ends_the_benchmark_instead_of_hanging_it():
+    others = set(active_children())
+    runs = run_jobs([Job("rod", "ars", seed) for seed in range(100, 400)], 2)
+    next(runs)
+    (set(active_children()) - others).pop().kill()
+    with pytest.raises(CagesError, match="was killed"):
+        list(runs)
+    assert set(active_children()) <= others
