@@ -39,7 +39,8 @@ class InlineBackend:
         if timed and threading.current_thread() is not threading.main_thread():
             raise InputError("inline timeouts need the main thread; use the backend 'local'")
         self._guard = Guard(ProcessTree())
-        self._stopwatch = Stopwatch(ignored_child=self._guard.pid)
+        # The caller's older processes are no simulator's cost, as on the other backends.
+        self._stopwatch = Stopwatch(ignored_children=children(os.getpid()))
         self._workbench = Workbench(self._stopwatch, work_dir)
         self._task: Task | None = None
         self._is_set_up = False

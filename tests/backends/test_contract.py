@@ -171,6 +171,14 @@ def test_cpu_time_counts_threads_and_children_but_not_sleep(start, backend):
     assert asleep.wall_seconds >= 0.5
 
 
+def test_what_the_caller_already_runs_is_not_counted(start, backend):
+    with subprocess.Popen([sys.executable, "-c", BURN.format(60)]) as bystander:
+        try:
+            assert start(backend, lambda p: time.sleep(1) or 0).evaluate().cpu_seconds < 0.1
+        finally:
+            bystander.kill()
+
+
 def test_a_timeout_kills_the_tree_and_reports_its_cpu(start, backend, tmp_path, is_running):
     def hang(p):
         spawn_family(tmp_path / "pids")

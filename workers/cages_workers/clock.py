@@ -16,8 +16,10 @@ _TICKS_PER_SECOND = os.sysconf("SC_CLK_TCK")
 class Stopwatch:
     """The CPU seconds of this process and its descendants, less those of some bystanders."""
 
-    def __init__(self, *, ignored_child: int = 0, ignored_threads: Iterable[int] = ()) -> None:
-        self._ignored_child = ignored_child
+    def __init__(
+        self, *, ignored_children: Iterable[int] = (), ignored_threads: Iterable[int] = ()
+    ) -> None:
+        self._ignored_children = set(ignored_children)
         self._ignored_threads = dict.fromkeys(ignored_threads, 0.0)
         self._started = 0.0
 
@@ -40,7 +42,7 @@ class Stopwatch:
 
     def _descendants(self) -> float:
         finished = resource.getrusage(resource.RUSAGE_CHILDREN)
-        alive = (child for child in children(os.getpid()) if child != self._ignored_child)
+        alive = set(children(os.getpid())) - self._ignored_children
         return finished.ru_utime + finished.ru_stime + sum(map(tree_seconds, alive))
 
 

@@ -77,7 +77,9 @@ class ActorWorker(Worker):
         super().__init__(mark)
         self._guard = Guard(self._tree)
         # The threads that exist by now are Ray's own, and keep working while a simulator sleeps.
-        self._stopwatch = Stopwatch(ignored_child=self._guard.pid, ignored_threads=other_threads())
+        self._stopwatch = Stopwatch(
+            ignored_children=[self._guard.pid], ignored_threads=other_threads()
+        )
 
     def identify(self) -> Identity:
         import ray
