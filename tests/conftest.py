@@ -1,11 +1,15 @@
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 import pytest
+
+# A shell's background job ignores Ctrl-C, and would pass that on to the drivers under test.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def lacking(what):
