@@ -36,7 +36,7 @@ class LocalGP(SourceGP):
         add_hyperparameter(self, "log_misfit", filled(1, math.log(MISFIT)), 1.5)
 
     def misfit(self) -> Tensor:
-        """The share (..., 1). It is capped, or it would stand in for noise, and only on one side."""
+        """The share (..., 1). Uncapped, it would stand in for noise, and only on one side."""
         share: Tensor = 1 / ((-self.log_misfit).exp() + 1 / MOST_MISFIT)
         return share
 
