@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import replace
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
@@ -14,7 +14,7 @@ from cages_dist.errors import InputError, positive_number, unknown, whole_number
 from cages_dist.history import History
 from cages_dist.isolation import isolated
 from cages_dist.models.cost import DISPATCH_SECONDS, CostModel
-from cages_dist.problem import Problem
+from cages_dist.problem import Problem, cost_unit_of
 from cages_dist.records import Best, CostUnit, Evaluation, Query
 from cages_dist.result import Result
 from cages_dist.strategies import strategy_class
@@ -46,7 +46,7 @@ class Optimizer:
         self.problem = problem
         self.seed = whole_number("seed", seed, least=0)
         self.budget = None if budget is None else positive_number("budget", budget)
-        self.cost_unit = _cost_unit(problem, cost)
+        self.cost_unit = cost_unit_of(problem, cost)
         self.history = History(problem)
         self.costs = CostModel(self.history, self.cost_unit)
         self.strategy_name = strategy
@@ -204,17 +204,6 @@ class Optimizer:
             return source.cost_at(query.parameters) or query.predicted_cost
         seconds = measurement.cpu_seconds if self.cost_unit == "cpu" else measurement.wall_seconds
         return query.predicted_cost if seconds is None else max(seconds, DISPATCH_SECONDS)
-
-
-def _cost_unit(problem: Problem, unit: CostUnit | None) -> CostUnit:
-    undeclared = [source.name for source in problem.sources if source.cost is None]
-    if unit is None:
-        return "cpu" if undeclared else "declared"
-    if unit not in get_args(CostUnit):
-        raise unknown("cost", unit, get_args(CostUnit))
-    if unit == "declared" and undeclared:
-        raise InputError(f"cost is 'declared', but source {undeclared[0]!r} declares none")
-    return unit
 
 
 def _options(kind: type[Strict], given: Mapping[str, Any] | None) -> Strict:

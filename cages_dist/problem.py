@@ -8,6 +8,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from cages_dist.errors import InputError, positive_number, unknown, whole_number
+from cages_dist.records import CostUnit
 from cages_dist.space import Parameter, Point, Space
 
 Direction = Literal["minimize", "maximize"]
@@ -163,3 +164,15 @@ def _checked_sources(given: Iterable[Source]) -> tuple[Source, ...]:
             raise InputError(f"duplicate source name {source.name!r}")
         names.add(source.name)
     return sources
+
+
+def cost_unit_of(problem: Problem, unit: CostUnit | None) -> CostUnit:
+    """The `unit` if the problem allows it; by default "declared" if it can be, or else "cpu"."""
+    undeclared = [source.name for source in problem.sources if source.cost is None]
+    if unit is None:
+        return "cpu" if undeclared else "declared"
+    if unit not in get_args(CostUnit):
+        raise unknown("cost", unit, get_args(CostUnit))
+    if unit == "declared" and undeclared:
+        raise InputError(f"cost is 'declared', but source {undeclared[0]!r} declares none")
+    return unit

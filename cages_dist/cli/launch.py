@@ -16,8 +16,8 @@ from cages_dist.driver.run import execute
 from cages_dist.driver.settings import Settings
 from cages_dist.errors import InputError
 from cages_dist.journal import JOURNAL, read_ledger
+from cages_dist.problem import cost_unit_of
 from cages_dist.terminal import console, printable
-from cages_dist.units import seconds
 
 EXIT_CODES = {"target_failed": 1, "interrupted": 130}
 
@@ -29,12 +29,9 @@ def launch(
     if resume and "run_dir" not in chosen:
         raise InputError("--resume needs --out, the folder of the run")
     run_dir = Path(chosen.pop("run_dir", None) or _new_folder(origin.problem.name)).expanduser()
-    declares = all(source.cost is not None for source in origin.problem.sources)
-    measured = chosen.get("cost", "declared" if declares else "cpu") != "declared"
     continues = resume and (run_dir / JOURNAL).exists()
-    if flags["budget"] is not None:
-        chosen["budget"] = _budget(flags["budget"], measured=measured)
-    elif origin.budgets and not (continues or LIMITS & chosen.keys()):
+    if origin.budgets and not (continues or LIMITS & chosen.keys()):
+        measured = cost_unit_of(origin.problem, chosen.get("cost")) != "declared"
         chosen["budget"] = origin.budgets[measured]
     warm_start = chosen.pop("warm_start", None)
     result = execute(
@@ -72,17 +69,6 @@ def _overridden(defaults: dict[str, Any], flags: dict[str, Any]) -> dict[str, An
         kept.pop("strategy_options", None)
     options = kept.get("strategy_options", {}) | flags.get("strategy_options", {})
     return kept | flags | {"strategy_options": options or None}
-
-
-def _budget(text: str, *, measured: bool) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        if not measured:
-            raise InputError(
-                f"budget: expected a number, got {text!r} (a duration needs --cost cpu or wall)"
-            ) from None
-    return seconds(text)
 
 
 def _new_folder(name: str | None) -> Path:

@@ -12,7 +12,7 @@ from cages_dist.result import Result
 def optimize(
     problem: Problem,
     *,
-    budget: float | None = None,
+    budget: float | str | None = None,
     workers: int | None = None,
     backend: str | None = None,
     address: str | None = None,

@@ -4,6 +4,7 @@ import logging
 import os
 import time
 from contextlib import closing, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -82,14 +83,14 @@ def begin(
     optimizer = Optimizer(
         problem,
         seed=settings.seed or 0,
-        budget=settings.budget,
         cost=settings.cost,
         strategy=str(settings.strategy),
         strategy_options=settings.strategy_options,
     )
+    optimizer.budget = settings.budget_in(optimizer.cost_unit)
     check_simulators(problem, str(settings.backend))
     check_address(settings.address, str(settings.backend))
-    launch = entries.Launch.of(settings, at=time.time())
+    launch = entries.Launch.of(replace(settings, budget=optimizer.budget), at=time.time())
     if before:
         check_unchanged(before.header, describe(optimizer))
         if warm_start is not None and not before.earlier:

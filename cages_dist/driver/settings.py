@@ -14,7 +14,7 @@ from cages_dist.units import seconds
 class Settings:
     """As `optimize` takes them. None stands for the default, or for what the run had before."""
 
-    budget: float | None = None
+    budget: float | str | None = None
     goal: float | None = None
     time_limit: float | str | None = None
     max_evaluations: int | None = None
@@ -29,7 +29,6 @@ class Settings:
 
     def __post_init__(self) -> None:
         for name, check in (
-            ("budget", positive_number),
             ("goal", finite_number),
             ("time_limit", _duration),
             ("max_evaluations", whole_number),
@@ -44,7 +43,7 @@ class Settings:
 
     @property
     def has_limit(self) -> bool:
-        return bool(self.budget or self.time_limit or self.max_evaluations)
+        return (self.budget, self.time_limit, self.max_evaluations) != (None, None, None)
 
     def completed(self, before: Ledger | None) -> Self:
         """With the gaps filled from the run that is resumed, and then from the defaults."""
@@ -66,6 +65,21 @@ class Settings:
         if not settings.has_limit:
             raise InputError("expected a budget, a time limit or a largest number of evaluations")
         return settings._or(backend="local", strategy="cages", seed=0)
+
+    def budget_in(self, unit: CostUnit) -> float | None:
+        """The budget as a number. Text may be a duration, unless costs are declared."""
+        budget = self.budget
+        if isinstance(budget, str):
+            try:
+                budget = float(budget)
+            except ValueError:
+                if unit == "declared":
+                    hint = "a duration needs cost cpu or wall"
+                    raise InputError(
+                        f"budget: expected a number, got {budget!r} ({hint})"
+                    ) from None
+                budget = seconds(budget)
+        return None if budget is None else positive_number("budget", budget)
 
     def _or(self, **defaults: Any) -> Self:
         return replace(self, **{k: v for k, v in defaults.items() if getattr(self, k) is None})

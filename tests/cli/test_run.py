@@ -142,7 +142,7 @@ def test_users_text_stays_text(cages, monkeypatch, terminal):
         (["run", "nowhere.toml"], "nowhere.toml"),
         (["run", "cartpole", "--burn", 1], "are for rosenbrock"),
         (["run", *SMALL, "--budget", 0], "budget: expected a positive number"),
-        (["run", *SMALL, "--budget", "2h"], "a duration needs --cost cpu or wall"),
+        (["run", *SMALL, "--budget", "2h"], "a duration needs cost cpu or wall"),
         (["run", *SMALL, "--option", "fast"], "expected KEY=VALUE"),
         (["run", *SMALL, "--option", "fast=1"], "unknown strategy option 'fast'"),
         (["run", *SMALL, "--resume"], "--resume needs --out"),

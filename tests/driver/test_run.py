@@ -43,6 +43,10 @@ def test_work_in_flight_counts_against_the_budget(bowl, run):
     assert 20 < result.total_cost <= 27.1
 
 
+def test_a_measured_budget_may_be_a_duration(bowl, run):
+    assert run(bowl(), budget="1m 30s", cost="cpu", max_evaluations=2).budget == 90
+
+
 def test_a_budget_too_small_for_the_target_says_so(bowl, run):
     result = run(bowl(), budget=3)
     assert (result.stop_reason, result.best_value) == ("budget", None)
@@ -166,6 +170,7 @@ def test_awkward_objectives_on_a_single_source(run, parameters, function, scale,
     [
         ({"budget": 0}, "budget: expected a positive number"),
         ({"budget": float("nan")}, "budget: expected a finite number"),
+        ({"budget": "2h"}, "a duration needs cost cpu or wall"),
         ({"budget": None}, "expected a budget"),
         ({"workers": 0}, "workers: expected a whole number"),
         ({"backend": "rey"}, "did you mean 'ray'"),
