@@ -146,7 +146,8 @@ def test_the_search_slides_along_a_wall_and_mostly_stays_off_it(penalty):
     wasted = sum(each.cost for each in result.evaluations if each.value == penalty)
     # The least value on the wall is 0.0198.
     assert result.best_value < 0.03
-    assert wasted < result.total_cost / 3
+    # Over eight seeds, 17 to 42% is wasted, and 48 to 78% without the model of failures.
+    assert wasted < 0.45 * result.total_cost
 
 
 def test_an_integer_reaches_its_optimum_while_its_neighbour_is_refined():

@@ -15,7 +15,7 @@ from cages_dist.strategies.cages.state import Fit
 from cages_dist.strategies.cages.window import Window
 
 # Values that spread less than this many deviations of their noise say little about a slope.
-DROWN = 3.5
+DROWN = 5.0
 
 
 class LocalModel:

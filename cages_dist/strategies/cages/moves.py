@@ -49,7 +49,9 @@ def next_move(now: Situation) -> Proposal | None:
         length = float(np.linalg.norm((plan.point - now.centre) / now.widths))
         if length < SHORTEST and overdue and plan.fall > plan.sd:
             # The optimum is far closer than the radius, so the region closes in at once.
-            region.resize(search, search.radius * max(10 * length, 0.1))
+            # Under noise it stays wide, or the probes would differ by noise alone.
+            if not (now.noisy or now.model.is_flat()):
+                region.resize(search, search.radius * max(10 * length, 0.1))
             step = _take(now, plan, bold=False)
         elif length >= SHORTEST:
             heading = plan.point if plan.fall > plan.sd else None
