@@ -117,6 +117,19 @@ def test_a_noisy_target_is_judged_by_the_model_and_not_by_its_luckiest_draw(decl
     assert abs(result.best_value - truth) < abs(luckiest - truth)
 
 
+@pytest.mark.parametrize("seed", [0, 1])
+def test_under_noise_the_probes_stay_far_enough_apart_to_show_a_slope(seed):
+    rng = np.random.default_rng(seed)
+
+    def noisy(x):
+        return valley(x) + rng.normal(0, 0.02)
+
+    result = run(problem(noisy, noisy, noise=0.02**2), 250, seed=seed).result()
+    probes = [each.parameters["x"] for each in result.evaluations if each.role == "gradient"]
+    spreads = [np.std(probes[i : i + 10], axis=0).mean() for i in range(20, len(probes) - 10, 5)]
+    assert min(spreads) > 0.03
+
+
 def test_a_rough_target_without_noise_reports_its_lowest_value():
     result = run(problem(lambda x: round(valley(x) + 0.01 * unrelated(99 * x), 3)), 400).result()
     assert result.best_value == min(each.value for each in result.evaluations)
