@@ -12,8 +12,8 @@ import numpy as np
 
 from cages_dist import optimize
 from cages_dist.bench.tables import markdown
+from cages_dist.core.records import Evaluation
 from cages_dist.problems import cartpole
-from cages_dist.records import Evaluation
 
 
 def relative_errors(evaluations: list[Evaluation]) -> Iterator[tuple[float, float]]:

@@ -8,8 +8,8 @@ import optuna
 from probe import around, watch
 
 from cages_dist.bench.tables import markdown, mean_and_error
-from cages_dist.isolation import isolated
 from cages_dist.problems import rosenbrock
+from cages_dist.search.isolation import isolated
 
 WARM_UP, TIMED = 2, 10
 

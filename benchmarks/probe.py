@@ -8,7 +8,7 @@ import numpy as np
 import psutil
 
 from cages_dist import Problem, optimize
-from cages_dist.space import Array, Point
+from cages_dist.core.space import Array, Point
 
 
 def watch(problem: Problem, evaluations: int, seed: int) -> tuple[Array, Array]:

@@ -27,8 +27,8 @@ from cages_dist.bench.tables import markdown
 from cages_dist.driver.loop import Driver
 from cages_dist.driver.run import begin
 from cages_dist.driver.settings import Settings
-from cages_dist.journal import Journal
 from cages_dist.problems import rosenbrock
+from cages_dist.storage.journal import Journal
 from cages_workers.messages import Measurement, Task
 
 SPREAD = 0.5

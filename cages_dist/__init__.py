@@ -4,13 +4,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from cages_dist.core.errors import CagesError
+    from cages_dist.core.problem import Problem, Source
+    from cages_dist.core.simulators import Actor, Command
+    from cages_dist.core.space import Parameter
     from cages_dist.driver import optimize
-    from cages_dist.errors import CagesError
-    from cages_dist.journal import load_run
-    from cages_dist.optimizer import Optimizer
-    from cages_dist.problem import Problem, Source
-    from cages_dist.simulators import Actor, Command
-    from cages_dist.space import Parameter
+    from cages_dist.search.optimizer import Optimizer
+    from cages_dist.storage.journal import load_run
     from cages_workers.messages import Outcome
 
 __all__ = [
@@ -28,15 +28,15 @@ __all__ = [
 
 # Each name is imported on first use, so that workers and `cages --help` never pay for torch.
 _HOMES = {
-    "Actor": "cages_dist.simulators",
-    "CagesError": "cages_dist.errors",
-    "Command": "cages_dist.simulators",
-    "Optimizer": "cages_dist.optimizer",
+    "Actor": "cages_dist.core.simulators",
+    "CagesError": "cages_dist.core.errors",
+    "Command": "cages_dist.core.simulators",
+    "Optimizer": "cages_dist.search.optimizer",
     "Outcome": "cages_workers.messages",
-    "Parameter": "cages_dist.space",
-    "Problem": "cages_dist.problem",
-    "Source": "cages_dist.problem",
-    "load_run": "cages_dist.journal",
+    "Parameter": "cages_dist.core.space",
+    "Problem": "cages_dist.core.problem",
+    "Source": "cages_dist.core.problem",
+    "load_run": "cages_dist.storage.journal",
     "optimize": "cages_dist.driver",
 }
 

@@ -13,10 +13,10 @@ from typer.main import get_command
 from cages_dist import Optimizer, load_run
 from cages_dist.cli import app
 from cages_dist.cli.summary import facts
-from cages_dist.journal import read_ledger
-from cages_dist.records import Evaluation, Query
-from cages_dist.result import StopReason
-from cages_dist.strategies import STRATEGIES, strategy_class
+from cages_dist.core.records import Evaluation, Query
+from cages_dist.core.result import StopReason
+from cages_dist.search.strategies import STRATEGIES, strategy_class
+from cages_dist.storage.journal import read_ledger
 
 ROOT = Path(__file__).parents[1]
 SAMPLE_RUN = ROOT / "tests" / "journal" / "version-1"

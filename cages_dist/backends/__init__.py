@@ -5,8 +5,8 @@ from pathlib import Path
 
 from cages_dist.backends.base import Backend
 from cages_dist.backends.checks import BACKENDS, check_address, check_simulators
-from cages_dist.errors import CagesError, whole_number
-from cages_dist.problem import Problem
+from cages_dist.core.errors import CagesError, whole_number
+from cages_dist.core.problem import Problem
 
 __all__ = ["BACKENDS", "Backend", "check_address", "check_simulators", "open_backend"]
 

@@ -6,9 +6,9 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from cages_dist.errors import InputError, unknown
-from cages_dist.problem import Problem, Source
-from cages_dist.simulators import Actor, Command
+from cages_dist.core.errors import InputError, unknown
+from cages_dist.core.problem import Problem, Source
+from cages_dist.core.simulators import Actor, Command
 from cages_workers.placeholders import fill, placeholder_pattern
 from cages_workers.program import Program
 from cages_workers.simulators import is_ray, without_ray

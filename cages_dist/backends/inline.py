@@ -13,8 +13,8 @@ from pathlib import Path
 
 from cages_dist.backends.base import timed_out
 from cages_dist.backends.shipping import recipe
-from cages_dist.errors import InputError
-from cages_dist.problem import Problem
+from cages_dist.core.errors import InputError
+from cages_dist.core.problem import Problem
 from cages_workers.clock import Stopwatch, children
 from cages_workers.guard import Guard
 from cages_workers.messages import Measurement, Task

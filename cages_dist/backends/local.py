@@ -17,7 +17,7 @@ from cages_dist.backends.machine import cores, local_thread_limits
 from cages_dist.backends.pooled import Pool, PooledBackend
 from cages_dist.backends.shipping import pack
 from cages_dist.backends.slot import WorkerLost
-from cages_dist.problem import Problem
+from cages_dist.core.problem import Problem
 from cages_workers.clock import tree_seconds
 from cages_workers.guard import Guard
 from cages_workers.parcel import Parcel

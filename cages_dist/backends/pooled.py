@@ -12,8 +12,8 @@ from typing import Protocol
 from cages_dist.backends.base import cut_short
 from cages_dist.backends.roster import Roster
 from cages_dist.backends.slot import Link, Report, Slot, State
-from cages_dist.errors import CagesError
-from cages_dist.problem import Source
+from cages_dist.core.errors import CagesError
+from cages_dist.core.problem import Source
 from cages_workers.messages import Measurement, Task
 
 _UPKEEP_SECONDS = 0.5

@@ -12,9 +12,9 @@ from typing import Any
 import cloudpickle
 
 from cages_dist.backends.user_code import is_users, search_path
-from cages_dist.errors import InputError
-from cages_dist.problem import Problem, Source
-from cages_dist.simulators import Command
+from cages_dist.core.errors import InputError
+from cages_dist.core.problem import Problem, Source
+from cages_dist.core.simulators import Command
 from cages_workers.parcel import Parcel
 from cages_workers.simulators import without_ray
 from cages_workers.workbench import Recipe

@@ -11,7 +11,7 @@ from queue import Empty, SimpleQueue
 from typing import Any, Literal, Protocol
 
 from cages_dist.backends.base import cut_short, timed_out
-from cages_dist.problem import Source
+from cages_dist.core.problem import Source
 from cages_workers.messages import Measurement, Task
 from cages_workers.simulators import without_ray
 

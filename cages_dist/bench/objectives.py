@@ -8,7 +8,7 @@ from gymnasium.envs.classic_control.pendulum import PendulumEnv
 from scipy.linalg import expm
 from scipy.stats import ortho_group
 
-from cages_dist.space import Array
+from cages_dist.core.space import Array
 
 
 def reactor_yield(kelvin: Array, *, steps: int = 40, side_rate: float = 6.2e5) -> float:

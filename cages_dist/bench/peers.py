@@ -13,9 +13,9 @@ from scipy.optimize import minimize
 
 from cages_dist.bench.runs import Curve
 from cages_dist.bench.suite import Case
-from cages_dist.errors import CagesError
-from cages_dist.problem import Source
-from cages_dist.space import Array, Point
+from cages_dist.core.errors import CagesError
+from cages_dist.core.problem import Source
+from cages_dist.core.space import Array, Point
 from cages_workers.simulators import Simulator
 
 

@@ -13,12 +13,12 @@ from tempfile import TemporaryDirectory
 from cages_dist.bench.peers import PEERS
 from cages_dist.bench.runs import Curve, Run, run_path
 from cages_dist.bench.suite import Case, find_case
+from cages_dist.core.errors import CagesError, unknown
 from cages_dist.driver import optimize
-from cages_dist.errors import CagesError, unknown
-from cages_dist.isolation import isolated
-from cages_dist.journal import JOURNAL, Ledger
-from cages_dist.journal.entries import ENTRY, Header
-from cages_dist.strategies import STRATEGIES
+from cages_dist.search.isolation import isolated
+from cages_dist.search.strategies import STRATEGIES
+from cages_dist.storage.journal import JOURNAL, Ledger
+from cages_dist.storage.journal.entries import ENTRY, Header
 
 METHODS = (*STRATEGIES, *PEERS)
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import BaseModel, ValidationError
 
-from cages_dist.errors import InputError
-from cages_dist.space import Array
+from cages_dist.core.errors import InputError
+from cages_dist.core.space import Array
 
 Curve = list[tuple[float, float]]
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from cages_dist.bench import objectives
-from cages_dist.errors import unknown
-from cages_dist.problem import Direction, Problem, Source
+from cages_dist.core.errors import unknown
+from cages_dist.core.problem import Direction, Problem, Source
+from cages_dist.core.space import Array, Parameter, Point, Space
 from cages_dist.problems import cartpole, rosenbrock
-from cages_dist.space import Array, Parameter, Point, Space
 
 TARGET_ONLY = "-target-only"
 

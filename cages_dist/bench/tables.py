@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from cages_dist.bench.runs import Run
 from cages_dist.bench.suite import Case
-from cages_dist.space import Array
+from cages_dist.core.space import Array
 
 LEGEND = (
     "Mean ± standard error of the true value at the recommended point. **Bold** marks the best "

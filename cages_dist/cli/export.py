@@ -7,8 +7,8 @@ from typing import Annotated
 from typer import Option
 
 from cages_dist.cli import options
-from cages_dist.errors import unknown
-from cages_dist.terminal import printable
+from cages_dist.core.errors import unknown
+from cages_dist.driver.terminal import printable
 
 
 def export(
@@ -23,9 +23,9 @@ def export(
     ] = None,
 ) -> None:
     """Write a run's evaluations as CSV or JSON, which can warm-start another run."""
-    from cages_dist.export import to_csv, to_json
-    from cages_dist.journal import load_run
-    from cages_dist.text import write_text
+    from cages_dist.storage.export import to_csv, to_json
+    from cages_dist.storage.journal import load_run
+    from cages_dist.storage.text import write_text
 
     writers = {"csv": to_csv, "json": to_json}
     form = (form or (out and out.suffix[1:]) or "csv").lower()

@@ -7,8 +7,8 @@ from typing import Annotated
 
 from typer import Argument
 
-from cages_dist.errors import CagesError, InputError
-from cages_dist.terminal import printable
+from cages_dist.core.errors import CagesError, InputError
+from cages_dist.driver.terminal import printable
 
 _SIMULATOR = "example_simulator.py"
 
@@ -20,7 +20,7 @@ def init(
 ) -> None:
     """Write a commented study that runs as it is, with an example simulator."""
     study = where if where.suffix == ".toml" else where / "study.toml"
-    templates = files("cages_dist") / "study" / "templates"
+    templates = files("cages_dist.storage") / "study" / "templates"
     contents = {
         study: (templates / "study.toml").read_bytes(),
         study.with_name(_SIMULATOR): (templates / _SIMULATOR).read_bytes(),

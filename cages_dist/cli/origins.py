@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from cages_dist.errors import InputError, unknown
-from cages_dist.problem import Problem
+from cages_dist.core.errors import InputError, unknown
+from cages_dist.core.problem import Problem
 
 BUILT_IN = ("cartpole", "rosenbrock")
 # A run needs one of these settings.
@@ -38,7 +38,7 @@ def load(
         return Origin(cartpole(), {"spec": spec}, {"goal": 500}, budgets=(500, 90))
     if spec.isidentifier() and not Path(spec).exists():
         raise unknown("problem", spec, [*BUILT_IN, "study.toml", "file.py:problem"])
-    from cages_dist.study import load_study
+    from cages_dist.storage.study import load_study
 
     study = load_study(spec)
     return Origin(study.problem, {"spec": study.spec}, study.settings)
@@ -53,8 +53,8 @@ def reload(recipe: dict[str, Any], *, seed: int) -> Origin:
 
 
 def _rosenbrock(dimensions: int, burn: float, seed: int) -> Origin:
-    from cages_dist.models.cost import DISPATCH_SECONDS
     from cages_dist.problems import rosenbrock
+    from cages_dist.search.models.cost import DISPATCH_SECONDS
 
     problem = rosenbrock(dimensions, seed=seed, burn=burn)
     recipe = {"spec": "rosenbrock", "dimensions": dimensions, "burn": burn}

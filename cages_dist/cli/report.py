@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from cages_dist.cli import options
-from cages_dist.terminal import printable
+from cages_dist.driver.terminal import printable
 
 
 def report(
@@ -17,7 +17,7 @@ def report(
     ] = None,
 ) -> None:
     """Write one offline HTML page about a run, whether it is live or finished."""
-    from cages_dist.journal import load_run
+    from cages_dist.storage.journal import load_run
 
     result = load_run(run_dir)
 

@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from cages_dist.cli import options
-from cages_dist.errors import InputError
+from cages_dist.core.errors import InputError
 
 
 def resume(
@@ -28,7 +28,7 @@ def resume(
 ) -> None:
     """Continue a run that stopped or was killed. Flags that are left out stay as they were."""
     from cages_dist.cli.origins import load, reload
-    from cages_dist.journal import read_ledger
+    from cages_dist.storage.journal import read_ledger
 
     ledger = read_ledger(run_dir)
     recipe = ledger.launch.origin if ledger.launch else None

@@ -7,8 +7,8 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from cages_dist.cli import options
-from cages_dist.errors import InputError
-from cages_dist.strategies import STRATEGIES
+from cages_dist.core.errors import InputError
+from cages_dist.search.strategies import STRATEGIES
 
 _SEARCH = "The search"
 _ROSENBROCK = "For rosenbrock"

@@ -14,7 +14,7 @@ def status(
 ) -> None:
     """Show how a run stands, whether it is live, finished or was killed."""
     from cages_dist.cli.summary import facts, print_summary
-    from cages_dist.journal import is_live, read_ledger
+    from cages_dist.storage.journal import is_live, read_ledger
 
     # Asked first, so that a run which ends in between is not taken for a killed one.
     live = is_live(run_dir)

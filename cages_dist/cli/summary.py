@@ -7,9 +7,9 @@ from typing import Any
 from rich import box
 from rich.table import Table
 
-from cages_dist.journal import Ledger
-from cages_dist.space import as_json_data
-from cages_dist.terminal import UNITS, amount, console, counted, printable
+from cages_dist.core.space import as_json_data
+from cages_dist.driver.terminal import UNITS, amount, console, counted, printable
+from cages_dist.storage.journal import Ledger
 
 _UNFINISHED = {
     "running": "Running.",

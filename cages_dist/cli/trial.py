@@ -13,11 +13,11 @@ from rich.table import Table
 from cages_dist.backends import Backend, check_simulators, open_backend
 from cages_dist.backends.checks import attached
 from cages_dist.cli.origins import LIMITS, Origin
-from cages_dist.optimizer import Optimizer
-from cages_dist.records import Evaluation, Query
-from cages_dist.study.code import users_code
-from cages_dist.terminal import UNITS, amount, console, printable
-from cages_dist.warm_start import load_earlier
+from cages_dist.core.records import Evaluation, Query
+from cages_dist.driver.terminal import UNITS, amount, console, printable
+from cages_dist.search.optimizer import Optimizer
+from cages_dist.storage.study.code import users_code
+from cages_dist.storage.warm_start import load_earlier
 from cages_workers.messages import Measurement, Task
 
 logger = logging.getLogger(__name__)

@@ -4,9 +4,9 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from cages_dist.problem import Problem
-from cages_dist.records import CostUnit
-from cages_dist.result import Result
+from cages_dist.core.problem import Problem
+from cages_dist.core.records import CostUnit
+from cages_dist.core.result import Result
 
 
 def optimize(
@@ -38,9 +38,9 @@ def optimize(
     returns the result so far.
     """
     # Not at the top: workers import the user's module, which may well import this function.
+    from cages_dist.driver.progress import say
     from cages_dist.driver.run import execute
     from cages_dist.driver.settings import Settings
-    from cages_dist.progress import say
 
     settings = Settings(
         budget=budget,

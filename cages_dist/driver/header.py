@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-from cages_dist.errors import InputError
-from cages_dist.journal.entries import Declared, Header, SourceFacts
-from cages_dist.optimizer import Optimizer
-from cages_dist.problem import NumberOrFunction
+from cages_dist.core.errors import InputError
+from cages_dist.core.problem import NumberOrFunction
+from cages_dist.search.optimizer import Optimizer
+from cages_dist.storage.journal.entries import Declared, Header, SourceFacts
 
 logger = logging.getLogger(__name__)
 

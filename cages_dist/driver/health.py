@@ -8,8 +8,8 @@ from collections import deque
 
 import numpy as np
 
-from cages_dist.records import Evaluation
-from cages_dist.space import Array, Space
+from cages_dist.core.records import Evaluation
+from cages_dist.core.space import Array, Space
 
 TRIAL = "trial"
 TRIALS = 4

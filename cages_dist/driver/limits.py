@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from cages_dist.history import TARGET
-from cages_dist.journal import Ledger
-from cages_dist.optimizer import Optimizer
-from cages_dist.result import StopReason
-from cages_dist.terminal import UNITS, amount, counted
+from cages_dist.core.result import StopReason
+from cages_dist.driver.terminal import UNITS, amount, counted
+from cages_dist.search.history import TARGET
+from cages_dist.search.optimizer import Optimizer
+from cages_dist.storage.journal import Ledger
 
 Clock = Callable[[], float]
 

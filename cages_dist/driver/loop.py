@@ -5,15 +5,15 @@ import time
 from collections.abc import Callable
 
 from cages_dist.backends.base import Backend
+from cages_dist.core.records import Evaluation, Query
 from cages_dist.driver.health import TRIAL, Health
 from cages_dist.driver.interrupts import Interrupts
 from cages_dist.driver.limits import Clock, Ending, Limits
 from cages_dist.driver.recorder import Recorder
-from cages_dist.journal import Journal
-from cages_dist.optimizer import Optimizer
-from cages_dist.records import Evaluation, Query
-from cages_dist.strategies.base import Proposal
-from cages_dist.terminal import counted
+from cages_dist.driver.terminal import counted
+from cages_dist.search.optimizer import Optimizer
+from cages_dist.search.strategies.base import Proposal
+from cages_dist.storage.journal import Journal
 from cages_workers.messages import Measurement, Task
 
 logger = logging.getLogger(__name__)

@@ -3,11 +3,11 @@
 import logging
 import time
 
+from cages_dist.core.records import Evaluation, Insight, Query
 from cages_dist.driver.limits import Clock, Ending
-from cages_dist.journal import Journal, entries
-from cages_dist.journal.changes import changes
-from cages_dist.optimizer import Optimizer
-from cages_dist.records import Evaluation, Insight, Query
+from cages_dist.search.optimizer import Optimizer
+from cages_dist.storage.journal import Journal, entries
+from cages_dist.storage.journal.changes import changes
 
 logger = logging.getLogger(__name__)
 

@@ -9,18 +9,18 @@ from pathlib import Path
 from typing import Any
 
 from cages_dist.backends import check_address, check_simulators, open_backend
+from cages_dist.core.errors import CagesError, InputError
+from cages_dist.core.problem import Problem
+from cages_dist.core.result import Result, StopReason
 from cages_dist.driver.header import check_unchanged, describe
 from cages_dist.driver.interrupts import Interrupts
 from cages_dist.driver.loop import Driver
+from cages_dist.driver.progress import Progress, say
 from cages_dist.driver.settings import Settings
-from cages_dist.errors import CagesError, InputError
-from cages_dist.journal import JOURNAL, Journal, entries
-from cages_dist.optimizer import Optimizer
-from cages_dist.problem import Problem
-from cages_dist.progress import Progress, say
-from cages_dist.result import Result, StopReason
-from cages_dist.terminal import printable
-from cages_dist.warm_start import load_earlier
+from cages_dist.driver.terminal import printable
+from cages_dist.search.optimizer import Optimizer
+from cages_dist.storage.journal import JOURNAL, Journal, entries
+from cages_dist.storage.warm_start import load_earlier
 
 logger = logging.getLogger(__name__)
 

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from cages_dist.errors import InputError, finite_number, positive_number, whole_number
-from cages_dist.journal import Ledger
-from cages_dist.records import CostUnit
-from cages_dist.units import seconds
+from cages_dist.core.errors import InputError, finite_number, positive_number, whole_number
+from cages_dist.core.records import CostUnit
+from cages_dist.core.units import seconds
+from cages_dist.storage.journal import Ledger
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,10 +4,10 @@ from functools import partial
 
 import numpy as np
 
-from cages_dist.errors import positive_number, whole_number
-from cages_dist.problem import Problem, Source
+from cages_dist.core.errors import positive_number, whole_number
+from cages_dist.core.problem import Problem, Source
+from cages_dist.core.space import Parameter
 from cages_dist.problems.policy import Fidelity, policy_search
-from cages_dist.space import Parameter
 from cages_workers import rosenbrock as simulators
 from cages_workers.policies import two_neurons
 

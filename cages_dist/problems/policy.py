@@ -8,9 +8,9 @@ from typing import Any
 import gymnasium as gym
 from gymnasium.envs.registration import EnvSpec
 
-from cages_dist.errors import InputError, finite_number, unknown, whole_number
-from cages_dist.problem import Problem, Source
-from cages_dist.space import Parameter
+from cages_dist.core.errors import InputError, finite_number, unknown, whole_number
+from cages_dist.core.problem import Problem, Source
+from cages_dist.core.space import Parameter
 from cages_workers import rollouts
 from cages_workers.policies import LinearPolicy, Policy
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cages_dist.records import Evaluation
-from cages_dist.result import Result
-from cages_dist.space import Array
+from cages_dist.core.records import Evaluation
+from cages_dist.core.result import Result
+from cages_dist.core.space import Array
 
 # Longer than this with nothing running, the run was stopped and later resumed.
 PAUSE_SECONDS = 60.0

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from cages_dist.result import Result
+from cages_dist.core.result import Result
 
 INK, MUTED, FAINT, FAILURE = "#1f2933", "#616e7c", "#e4e7eb", "#c81e1e"
 FULL_WIDTH, HALF_WIDTH = 9.0, 4.5

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
+from cages_dist.core.result import Result
 from cages_dist.report import analysis
 from cages_dist.report.analysis import Progress
 from cages_dist.report.verdicts import ENOUGH, worth_of_sources
@@ -17,7 +18,6 @@ from cages_dist.report.wording import (
     percent,
     quoted,
 )
-from cages_dist.result import Result
 
 
 def bounds(result: Result) -> str | None:

@@ -15,10 +15,10 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
+from cages_dist.core.result import Result
+from cages_dist.core.space import as_json_data
 from cages_dist.report import analysis, canvas, findings, plots, verdicts, wording
-from cages_dist.result import Result
-from cages_dist.space import as_json_data
-from cages_dist.text import write_text
+from cages_dist.storage.text import write_text
 
 # Text stays text, so the browser finds glyphs for any language; the salt makes pages repeatable.
 _SVG = {"svg.fonttype": "none", "svg.hashsalt": "cages", "font.family": "sans-serif"}

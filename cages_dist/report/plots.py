@@ -9,10 +9,10 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from cages_dist.errors import unknown
+from cages_dist.core.errors import unknown
+from cages_dist.core.result import Result
 from cages_dist.report import analysis, canvas, wording
 from cages_dist.report.canvas import FAILURE, FULL_WIDTH, HALF_WIDTH, INK, MANY, MUTED, plain
-from cages_dist.result import Result
 
 _MAX_SLOPES = 20
 _MAX_MESSAGES = 8

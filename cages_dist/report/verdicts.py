@@ -5,10 +5,10 @@ from typing import Literal
 
 import numpy as np
 
+from cages_dist.core.result import Result
 from cages_dist.report import analysis
 from cages_dist.report.analysis import Account, Progress
 from cages_dist.report.wording import count, distinct, number, percent, quoted
-from cages_dist.result import Result
 
 # With fewer evaluations than this, a pattern may well be chance.
 ENOUGH = 5

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from cages_dist.records import CostUnit
+from cages_dist.core.records import CostUnit
 
 COST_UNITS = {"declared": "declared units", "cpu": "CPU seconds", "wall": "wall seconds"}
 

@@ -4,7 +4,7 @@ import pytest
 
 from cages_dist import Actor, Command, Parameter, Problem, Source
 from cages_dist.backends import check_simulators, open_backend
-from cages_dist.errors import InputError
+from cages_dist.core.errors import InputError
 
 PARAMETERS = {"gain": (0, 1), "w": Parameter(0, 1, size=2)}
 

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from cages_dist import optimize
-from cages_dist.study import load_study
+from cages_dist.storage.study import load_study
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 

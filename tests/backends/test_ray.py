@@ -10,7 +10,7 @@ import pytest
 import ray
 
 from cages_dist import Actor, CagesError, Outcome, Source
-from cages_dist.errors import InputError
+from cages_dist.core.errors import InputError
 
 
 @ray.remote(num_cpus=2, memory=2**20)

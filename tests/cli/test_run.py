@@ -9,8 +9,8 @@ import pytest
 
 from cages_dist import Problem, Source, load_run, optimize
 from cages_dist.cli import main
-from cages_dist.journal import JOURNAL
 from cages_dist.problems import rosenbrock
+from cages_dist.storage.journal import JOURNAL
 
 SMALL = ["rosenbrock", "--dimensions", "2", "--backend", "inline"]
 HOSTILE = """

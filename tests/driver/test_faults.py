@@ -13,10 +13,10 @@ import pytest
 
 from cages_dist import Problem, Source, load_run
 from cages_dist.backends.inline import InlineBackend
+from cages_dist.core.records import Evaluation
 from cages_dist.driver.health import TRIAL, Health
 from cages_dist.driver.loop import RETRIES
 from cages_dist.problems import rosenbrock
-from cages_dist.records import Evaluation
 
 
 def no_licence(x, value):

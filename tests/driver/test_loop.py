@@ -7,7 +7,7 @@ from cages_dist.driver.health import FIRST_STREAK
 from cages_dist.driver.loop import Driver
 from cages_dist.driver.run import begin
 from cages_dist.driver.settings import Settings
-from cages_dist.journal import Journal
+from cages_dist.storage.journal import Journal
 from cages_workers.messages import Measurement
 
 

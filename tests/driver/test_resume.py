@@ -17,7 +17,7 @@ import psutil
 import pytest
 
 from cages_dist import CagesError, Outcome, Parameter, Problem, Source, load_run
-from cages_dist.journal import JOURNAL, is_live
+from cages_dist.storage.journal import JOURNAL, is_live
 
 
 def _until(condition):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import rosen
 
-from cages_dist.errors import InputError
+from cages_dist.core.errors import InputError
 from cages_dist.problems import cartpole, rosenbrock
 from cages_workers.simulators import Simulator
 

@@ -4,7 +4,7 @@ import pytest
 from gymnasium.envs.classic_control import CartPoleEnv
 
 from cages_dist import Parameter, optimize
-from cages_dist.errors import InputError
+from cages_dist.core.errors import InputError
 from cages_dist.problems import Fidelity, policy_search
 from cages_workers.simulators import Simulator
 

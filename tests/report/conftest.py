@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from cages_dist import Parameter
-from cages_dist.records import Best, Evaluation
-from cages_dist.result import Result
-from cages_dist.space import Space
+from cages_dist.core.records import Best, Evaluation
+from cages_dist.core.result import Result
+from cages_dist.core.space import Space
 
 
 @pytest.fixture

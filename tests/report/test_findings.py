@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cages_dist.records import Best, Insight
+from cages_dist.core.records import Best, Insight
 from cages_dist.report import analysis, findings, verdicts
 from cages_dist.report.analysis import Account
 

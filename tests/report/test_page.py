@@ -9,7 +9,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from cages_dist import CagesError, Parameter, report
-from cages_dist.records import Insight
+from cages_dist.core.records import Insight
 
 HOSTILE = '<script src="http://a.invalid/x.js"> $\\frac{$ 質量'
 

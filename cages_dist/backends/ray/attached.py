@@ -17,8 +17,8 @@ from ray.exceptions import RayError, RayTaskError
 from cages_dist.backends.base import cut_short
 from cages_dist.backends.checks import attached
 from cages_dist.backends.ray.links import describe_loss
-from cages_dist.errors import InputError, unknown
-from cages_dist.problem import Source
+from cages_dist.core.errors import InputError, unknown
+from cages_dist.core.problem import Source
 from cages_workers import clock
 from cages_workers.messages import Measurement, Task
 from cages_workers.values import interpret

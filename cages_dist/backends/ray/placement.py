@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from cages_dist.problem import Source
+from cages_dist.core.problem import Source
 from cages_workers.simulators import is_ray
 
 Resources = dict[str, float]

@@ -18,7 +18,7 @@ import ray
 from ray._private import ray_constants, services
 from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
-from cages_dist.errors import CagesError
+from cages_dist.core.errors import CagesError
 from cages_workers.guard import Guard
 from cages_workers.processes import ProcessTree
 

@@ -31,8 +31,8 @@ from cages_dist.backends.ray.placement import (
 from cages_dist.backends.shipping import pack
 from cages_dist.backends.slot import Link
 from cages_dist.backends.user_code import is_installed, users_code
-from cages_dist.errors import CagesError, InputError, positive_number
-from cages_dist.problem import Problem, Source
+from cages_dist.core.errors import CagesError, InputError, positive_number
+from cages_dist.core.problem import Problem, Source
 from cages_workers.parcel import Parcel
 from cages_workers.worker import ActorWorker
 

@@ -1,0 +1,178 @@
+"""What the user states: parameters, sources and a direction."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from numbers import Real
+from typing import Any, Literal, get_args
+
+import numpy as np
+
+from cages_dist.core.errors import InputError, positive_number, unknown, whole_number
+from cages_dist.core.records import CostUnit
+from cages_dist.core.space import Parameter, Point, Space
+
+Direction = Literal["minimize", "maximize"]
+NumberOrFunction = float | Callable[[dict[str, Any]], float]
+
+MAX_SOURCES = 64
+
+
+@dataclass(frozen=True)
+class Source:
+    """One way to evaluate the objective.
+
+    `cost` and `noise` (a known variance) are numbers or functions of the parameters. `timeout` is
+    in seconds. `args` and `kwargs` go to the constructor of a class, or follow the parameters in
+    any other call. `replicas` caps the source's evaluations at one time; `cpus`, `gpus`, `memory`
+    (bytes) and `resources` are what each replica asks of Ray.
+    """
+
+    name: str
+    simulator: Any
+    _: KW_ONLY
+    cost: NumberOrFunction | None = None
+    noise: NumberOrFunction | None = None
+    timeout: float | None = None
+    args: Sequence[Any] = ()
+    kwargs: Mapping[str, Any] = field(default_factory=dict)
+    replicas: int | None = None
+    cpus: float | None = None
+    gpus: float | None = None
+    memory: float | None = None
+    resources: Mapping[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        _check_name("source", self.name)
+        for key in ("cost", "noise", "timeout", "cpus", "gpus", "memory"):
+            value = getattr(self, key)
+            if value is not None and not (key in {"cost", "noise"} and callable(value)):
+                positive_number(self._about(key), value, or_zero=key in {"noise", "cpus", "gpus"})
+        for resource, amount in self.resources.items():
+            positive_number(self._about(f"resource {resource!r}"), amount)
+        if self.replicas is not None:
+            whole_number(self._about("replicas"), self.replicas)
+
+    def cost_at(self, parameters: dict[str, Any]) -> float | None:
+        """The declared cost of one evaluation, if there is one."""
+        cost = self.cost(parameters) if callable(self.cost) else self.cost
+        return None if cost is None else positive_number(self._about("cost"), cost)
+
+    def noise_at(self, parameters: dict[str, Any]) -> float | None:
+        """The declared noise variance of one evaluation, if there is one."""
+        noise = self.noise(parameters) if callable(self.noise) else self.noise
+        return None if noise is None else positive_number(self._about("noise"), noise, or_zero=True)
+
+    def _about(self, key: str) -> str:
+        return f"source {self.name!r}, {key}"
+
+
+class Problem:
+    """Parameters to choose, and the sources that judge them. The first source is the target.
+
+    A parameter is a `Parameter`, a pair of bounds, or one number that fixes it. Parameters left
+    out of `start` begin in the middle of their range.
+    """
+
+    def __init__(
+        self,
+        parameters: Mapping[str, Parameter | Sequence[float] | float],
+        sources: Iterable[Source],
+        *,
+        direction: Direction = "minimize",
+        start: Mapping[str, Any] | None = None,
+        name: str | None = None,
+    ) -> None:
+        if not isinstance(parameters, Mapping) or not parameters:
+            raise InputError(
+                f"parameters: expected a mapping of names to bounds, got {parameters!r}"
+            )
+        if direction not in get_args(Direction):
+            raise unknown("direction", direction, get_args(Direction))
+        self.parameters = {key: _as_parameter(key, given) for key, given in parameters.items()}
+        self.space = Space(self.parameters)
+        if not self.space.dimensions:
+            raise InputError("every parameter is fixed, so there is nothing to optimise")
+        self.sources = _checked_sources(sources)
+        self.direction = direction
+        self.start = None if start is None else self._checked_start(start)
+        self.name = name
+
+    @property
+    def target(self) -> Source:
+        return self.sources[0]
+
+    @property
+    def sign(self) -> int:
+        """The factor that turns a value into a loss, which is always minimised."""
+        return 1 if self.direction == "minimize" else -1
+
+    @property
+    def first_point(self) -> Point:
+        """The start, or the middle of the space when none was given."""
+        return self.start or self._middle()
+
+    def __repr__(self) -> str:
+        sources = [source.name for source in self.sources]
+        return f"<Problem: {self.direction} over {list(self.parameters)}, sources {sources}>"
+
+    def _middle(self) -> Point:
+        return self.space.decode(np.full(self.space.dimensions, 0.5))
+
+    def _checked_start(self, start: Mapping[str, Any]) -> Point:
+        if not isinstance(start, Mapping):
+            raise InputError(f"start: expected a mapping of names to values, got {start!r}")
+        try:
+            return self.space.check(start, defaults=self._middle())
+        except InputError as error:
+            raise InputError(f"start: {error}") from None
+
+
+def _check_name(kind: str, name: object) -> None:
+    if not isinstance(name, str) or not name.strip():
+        raise InputError(f"{kind} name: expected some text, got {name!r}")
+
+
+def _as_parameter(name: str, given: Any) -> Parameter:
+    _check_name("parameter", name)
+    if isinstance(given, Parameter):
+        return given
+    bounds = list(given) if isinstance(given, Iterable) else [given, given]
+    if len(bounds) > 2 or any(isinstance(bound, str | bool) for bound in bounds):
+        raise InputError(
+            f"parameter {name!r}: {given!r} looks categorical. The search follows a gradient, and "
+            "categories have none: run a study per category, or use an integer if they are ordered"
+        )
+    if len(bounds) != 2 or not all(isinstance(bound, Real) for bound in bounds):
+        raise InputError(f"parameter {name!r}: expected (low, high) or a Parameter, got {given!r}")
+    try:
+        return Parameter(*bounds, integer=isinstance(given, int))
+    except InputError as error:
+        raise InputError(f"parameter {name!r}: {error}") from None
+
+
+def _checked_sources(given: Iterable[Source]) -> tuple[Source, ...]:
+    if not isinstance(given, Iterable):
+        raise InputError(f"sources: expected a list of Source, got {given!r}")
+    sources = tuple(given)
+    if not 1 <= len(sources) <= MAX_SOURCES:
+        raise InputError(f"sources: expected between 1 and {MAX_SOURCES}, got {len(sources)}")
+    names = set()
+    for source in sources:
+        if not isinstance(source, Source):
+            raise InputError(f"sources: expected a Source, got {source!r}")
+        if source.name in names:
+            raise InputError(f"duplicate source name {source.name!r}")
+        names.add(source.name)
+    return sources
+
+
+def cost_unit_of(problem: Problem, unit: CostUnit | None) -> CostUnit:
+    """The `unit` if the problem allows it; by default "declared" if it can be, or else "cpu"."""
+    undeclared = [source.name for source in problem.sources if source.cost is None]
+    if unit is None:
+        return "cpu" if undeclared else "declared"
+    if unit not in get_args(CostUnit):
+        raise unknown("cost", unit, get_args(CostUnit))
+    if unit == "declared" and undeclared:
+        raise InputError(f"cost is 'declared', but source {undeclared[0]!r} declares none")
+    return unit

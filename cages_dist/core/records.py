@@ -1,0 +1,83 @@
+"""The facts of a run: what was asked, what came back, and what the search made of it."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from cages_dist.core.space import Point
+from cages_workers.messages import Status
+
+CostUnit = Literal["declared", "cpu", "wall"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Query:
+    """A request to evaluate `source` at `parameters`.
+
+    `role` says why it was asked ("start", "gradient", "step", ...), and `search` by which of the
+    local searches. `retry_of` is the id of the lost query that it repeats.
+    """
+
+    id: int
+    source: str
+    parameters: Point
+    predicted_cost: float
+    role: str
+    search: int = 0
+    retry_of: int | None = None
+
+    def __hash__(self) -> int:
+        return hash(self.id)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Evaluation:
+    """A finished query. `value` is None unless `status` is "ok".
+
+    Earlier data has negative ids and the role "earlier". Its `cost` is never charged, and is 0
+    where it is not known.
+    """
+
+    id: int
+    source: str
+    parameters: Point
+    value: float | None
+    status: Status
+    cost: float
+    role: str
+    search: int = 0
+    retry_of: int | None = None
+    predicted_cost: float | None = None
+    error: str | None = None
+    traceback: str | None = None
+    cpu_seconds: float | None = None
+    wall_seconds: float | None = None
+    started_at: float | None = None
+    finished_at: float | None = None
+    worker: str | None = None
+    node: str | None = None
+
+
+@dataclass(frozen=True)
+class Best:
+    """The recommended evaluation of the target. On a noisy one, `value` is the model's estimate."""
+
+    id: int
+    value: float
+    estimated: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Insight:
+    """What the model has learnt near the best point.
+
+    `correlation` with the target and the `latent` position are by source name. `gradient` and
+    `gradient_sd` follow `Space.labels`, in the objective's own sign, per whole range of each
+    parameter. `converged` is about the search that found the best point.
+    """
+
+    correlation: dict[str, float]
+    latent: dict[str, list[float]]
+    gradient: list[float]
+    gradient_sd: list[float]
+    converged: bool = False
+    searches: int = 1

@@ -1,0 +1,159 @@
+"""Simulators that are not Python code in a worker: external commands, and running Ray actors."""
+
+import os
+import re
+import shutil
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from pathlib import Path
+from typing import Any
+
+from cages_dist.core.errors import InputError
+from cages_workers.program import File, Program
+from cages_workers.simulators import is_ray
+
+PathLike = str | os.PathLike[str]
+
+MAX_FILE_BYTES = 100 * 2**20
+_SCRIPT_SUFFIXES = {".py", ".sh", ".jl", ".m", ".r", ".pl", ".rb", ".js", ".lua", ".tcl", ".jar"}
+
+
+@dataclass(frozen=True)
+class Actor:
+    """A Ray actor that is already running, by handle or by name. It is never killed or retried."""
+
+    actor: Any
+    _: KW_ONLY
+    namespace: str | None = None
+    method: str = "evaluate"
+
+    def __post_init__(self) -> None:
+        named = isinstance(self.actor, str) and self.actor
+        if not (named or is_ray(self.actor, "ActorHandle", "ClientActorHandle")):
+            raise InputError(f"actor: expected a Ray actor's handle or name, got {self.actor!r}")
+        if self.namespace is not None and not named:
+            raise InputError("actor: a namespace goes with a name, not with a handle")
+        if not isinstance(self.method, str):
+            raise InputError(f"actor: expected the name of a method, got {self.method!r}")
+
+
+class Command:
+    """An external program, run without a shell in a new folder for each evaluation.
+
+    `{name}` stands for a parameter in `arguments`, in the values of `env`, and in `templates`: a
+    list of paths, or a mapping from the name in the folder to a path. `files`, and files that the
+    arguments name, are copied in. The value is the last line of standard output or of the file
+    `output`, or else the last match of `pattern` there. Paths are relative to `base`.
+    """
+
+    def __init__(
+        self,
+        arguments: Sequence[PathLike],
+        *,
+        templates: Mapping[str, PathLike] | Iterable[PathLike] = (),
+        files: Iterable[PathLike] = (),
+        output: str | None = None,
+        pattern: str | None = None,
+        env: Mapping[str, str] | None = None,
+        base: PathLike | None = None,
+    ) -> None:
+        root = Path(base or ".").absolute()
+        words = _strings("arguments", arguments)
+        if not words:
+            raise InputError("command: expected a program and its arguments, got an empty list")
+        if not isinstance(templates, Mapping):
+            templates = {Path(path).name: path for path in _strings("templates", templates)}
+        output = None if output is None else _inside("output", output)
+        texts = {
+            _inside("template", name): _read(root / path).content.decode(errors="surrogateescape")
+            for name, path in templates.items()
+        }
+        copies = {
+            name: _read(path)
+            for given in _strings("files", files)
+            for name, path in _files_under(root / given).items()
+        }
+        scripts = {}
+        for position, word in enumerate(words):
+            path, name = root / word, os.path.normpath(word)
+            if name in {*texts, *copies, output} or not _names_file(position, word, path):
+                continue
+            if position == 0 or path.suffix.lower() in _SCRIPT_SUFFIXES:
+                words[position] = str(path)
+                if path.stat().st_size <= MAX_FILE_BYTES:
+                    scripts[str(path)] = _read(path)
+            elif _leaves_folder(name) or path.stat().st_size > MAX_FILE_BYTES:
+                words[position] = str(path)
+            else:
+                copies[name] = _read(path)
+        # A result left by a run by hand must not pass for an evaluation's.
+        copies.pop(output or "", None)
+        self.program = Program(
+            arguments=words,
+            scripts=scripts,
+            templates=texts,
+            files=copies,
+            output=output,
+            pattern=_checked_pattern(pattern),
+            env={name: str(text) for name, text in (env or {}).items()},
+        )
+
+    def __call__(self, parameters: Mapping[str, Any]) -> float:
+        """Evaluate once, here, in a temporary folder."""
+        return self.program(parameters)
+
+    def __repr__(self) -> str:
+        return f"Command({self.program.arguments!r})"
+
+
+def _strings(what: str, given: object) -> list[str]:
+    if isinstance(given, str | bytes) or not isinstance(given, Iterable):
+        raise InputError(f"command {what}: expected a list, as no shell splits it, got {given!r}")
+    items = list(given)
+    if not all(isinstance(item, str | os.PathLike | int | float) for item in items):
+        raise InputError(f"command {what}: expected text and paths, got {given!r}")
+    return [str(item) for item in items]
+
+
+def _names_file(position: int, word: str, path: Path) -> bool:
+    """Whether an argument is one of the user's files, rather than an installed program."""
+    if position == 0 and (Path(word).is_absolute() or (os.sep not in word and shutil.which(word))):
+        return False
+    return os.path.isfile(path)  # noqa: PTH113  (pathlib raises on a long argument)
+
+
+def _leaves_folder(name: str) -> bool:
+    return Path(name).is_absolute() or os.pardir in Path(name).parts
+
+
+def _inside(what: str, name: PathLike) -> str:
+    name = os.path.normpath(name)
+    if _leaves_folder(name) or name == os.curdir:
+        raise InputError(f"command {what}: expected a name inside its own folder, got {name!r}")
+    return name
+
+
+def _files_under(path: Path) -> dict[str, Path]:
+    paths = [each for each in path.rglob("*") if each.is_file()] if path.is_dir() else [path]
+    return {str(each.relative_to(path.parent)): each for each in paths}
+
+
+def _read(path: Path) -> File:
+    try:
+        if path.stat().st_size > MAX_FILE_BYTES:
+            raise InputError(
+                f"command: {path} is over {MAX_FILE_BYTES >> 20} MiB, too much to copy for each "
+                "evaluation; give the program its absolute path instead"
+            )
+        return File(path.read_bytes(), executable=os.access(path, os.X_OK))
+    except OSError as error:
+        raise InputError(f"command: cannot read {path}: {error.strerror}") from None
+
+
+def _checked_pattern(pattern: str | None) -> str | None:
+    try:
+        if pattern is not None and re.compile(pattern).groups != 1:
+            raise InputError(f"command pattern: expected one (group), the value, got {pattern!r}")
+    except (re.error, TypeError) as error:
+        raise InputError(f"command pattern {pattern!r}: {error}") from None
+    return pattern

@@ -1,0 +1,1 @@
+"""What to ask next: the optimizer, its history, models and strategies."""

@@ -1,0 +1,217 @@
+"""Ask for queries and tell their results, in any order. Knows no process, clock or file."""
+
+import logging
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from copy import deepcopy
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from cages_dist.core.errors import InputError, positive_number, unknown, whole_number
+from cages_dist.core.problem import Problem, cost_unit_of
+from cages_dist.core.records import Best, CostUnit, Evaluation, Query
+from cages_dist.core.result import Result
+from cages_dist.search.history import History
+from cages_dist.search.isolation import isolated
+from cages_dist.search.models.cost import DISPATCH_SECONDS, CostModel
+from cages_dist.search.strategies import strategy_class
+from cages_dist.search.strategies.base import Proposal, Strict, Turn
+from cages_workers.messages import Measurement, Outcome
+from cages_workers.values import interpret
+
+logger = logging.getLogger(__name__)
+
+
+class Optimizer:
+    """The search on its own, for people who run the evaluations themselves.
+
+    With a `budget`, queries in flight count against it and `ask` returns nothing once it is used.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        *,
+        seed: int = 0,
+        budget: float | None = None,
+        cost: CostUnit | None = None,
+        strategy: str = "cages",
+        strategy_options: Mapping[str, Any] | None = None,
+    ) -> None:
+        if not isinstance(problem, Problem):
+            raise InputError(f"expected a Problem, got {problem!r}")
+        self.problem = problem
+        self.seed = whole_number("seed", seed, least=0)
+        self.budget = None if budget is None else positive_number("budget", budget)
+        self.cost_unit = cost_unit_of(problem, cost)
+        self.history = History(problem)
+        self.costs = CostModel(self.history, self.cost_unit)
+        self.strategy_name = strategy
+        kind = strategy_class(strategy)
+        self.strategy = kind(self.history, self.costs, _options(kind.Options, strategy_options))
+        self.spent = 0.0
+        self.dropped: set[str] = set()
+        self._next_id = 0
+
+    def ask(self, count: int = 1) -> list[Query]:
+        """The next `count` queries, chosen in the light of those that are still running."""
+        workers = len(self.history.running) + whole_number("count", count, least=0)
+        queries: list[Query] = []
+        while len(queries) < count and (query := self.propose(workers=workers)):
+            # A copy, which the caller is free to change.
+            queries.append(deepcopy(query))
+        return queries
+
+    def tell(
+        self, query: Query, value: float | Outcome | None, *, cost: float | None = None
+    ) -> Evaluation:
+        """Report a result. None, NaN or infinity is a failure, which is charged all the same.
+
+        Without a `cost`, the declared one is charged, or else the predicted one.
+        """
+        asked = self.history.running.get(query.id) if isinstance(query, Query) else None
+        if asked is None or asked.source != query.source:
+            raise InputError(f"expected a query that was asked and not yet told, got {query!r}")
+        measurement = interpret(query.id, value)
+        if cost is not None:
+            reported = positive_number("cost", cost, or_zero=True)
+            measurement = replace(measurement, reported_cost=reported)
+        evaluation = self.appraise(measurement)
+        self.record(evaluation)
+        return evaluation
+
+    def result(self) -> Result:
+        """The run so far."""
+        with isolated():
+            insight = self.strategy.insight()
+        return Result(
+            name=self.problem.name,
+            parameters=self.problem.parameters,
+            sources=tuple(self.history.source_index),
+            direction=self.problem.direction,
+            cost_unit=self.cost_unit,
+            budget=self.budget,
+            strategy=self.strategy_name,
+            seed=self.seed,
+            evaluations=[each for each in self.history.evaluations if each.id >= 0],
+            earlier=[each for each in self.history.evaluations if each.id < 0],
+            running=list(self.history.running.values()),
+            best=self.best(),
+            insight=insight,
+        )
+
+    # The rest serves the driver, and is not part of the public interface.
+
+    @property
+    def remaining(self) -> float:
+        """The budget that is neither spent nor in flight."""
+        in_flight = sum(query.predicted_cost for query in self.history.running.values())
+        return (self.budget or math.inf) - self.spent - in_flight
+
+    def propose(
+        self, *, workers: int, room: Iterable[str] | None = None, allowance: float = math.inf
+    ) -> Query | None:
+        """One query on a source that has room, or None if none is both useful and affordable.
+
+        The strategy plans as if no more than `allowance` were left.
+        """
+        index = self.history.source_index
+        free = set(index if room is None else room) - self.dropped
+        sources = tuple(index[name] for name in index if name in free)
+        if not sources or self.remaining <= 0:
+            return None
+        rng = np.random.default_rng([self.seed, self._next_id])
+        turn = Turn(sources, min(self.remaining, allowance), workers, rng, self._next_id)
+        with isolated(int(rng.integers(2**63))):
+            proposal = self.strategy.propose(turn)
+        return None if proposal is None else self.issue(proposal)
+
+    def issue(self, proposal: Proposal) -> Query | None:
+        """Turn a proposal into a running query, if the budget allows."""
+        parameters = self.history.parameters_at(proposal.x)
+        with isolated():
+            cost = self.costs.at(self.history.space.encode(parameters), proposal.source)
+        source = self.problem.sources[proposal.source]
+        query = Query(
+            id=self._next_id,
+            source=source.name,
+            parameters=parameters,
+            predicted_cost=cost,
+            role=proposal.role,
+            search=proposal.search,
+        )
+        return self._begin(query)
+
+    def retry(self, query: Query) -> Query | None:
+        """Ask a lost query again under a new id, if the budget allows."""
+        return self._begin(replace(query, id=self._next_id, retry_of=query.id))
+
+    def appraise(self, measurement: Measurement) -> Evaluation:
+        """Join a measurement with its running query and price it, without recording it yet."""
+        query = self.history.running[measurement.id]
+        facts = {**vars(query), **vars(measurement)}
+        del facts["reported_cost"]
+        return Evaluation(**facts, cost=self._charge(query, measurement))
+
+    def record(self, evaluation: Evaluation) -> None:
+        self.history.finish(evaluation)
+        if evaluation.id >= 0:
+            self.spent += evaluation.cost
+            self._next_id = max(self._next_id, evaluation.id + 1)
+
+    def best(self) -> Best | None:
+        with isolated():
+            estimate = self.strategy.recommend()
+        row = estimate[0] if estimate else self.history.best_row()
+        if row is None:
+            return None
+        loss = estimate[1] if estimate else float(self.history.loss[row])
+        return Best(self.history.evaluations[row].id, self.problem.sign * loss, bool(estimate))
+
+    def state(self) -> dict[str, Any]:
+        """The strategy's state, as JSON data. It changes only in `propose`."""
+        return self.strategy.state.model_dump(mode="json")
+
+    def restore(
+        self, evaluations: Sequence[Evaluation], running: Sequence[Query], state: Mapping[str, Any]
+    ) -> None:
+        """Continue a run from its evaluations in order of arrival, and its last state."""
+        for evaluation in evaluations:
+            self.record(evaluation)
+        for query in running:
+            self.history.begin(query)
+            self._next_id = max(self._next_id, query.id + 1)
+        try:
+            self.strategy.state = self.strategy.State.model_validate(state)
+        except ValidationError as error:
+            logger.warning("the saved search state does not fit; using the data alone: %s", error)
+
+    def _begin(self, query: Query) -> Query | None:
+        if query.predicted_cost > self.remaining:
+            return None
+        self._next_id += 1
+        self.history.begin(query)
+        return query
+
+    def _charge(self, query: Query, measurement: Measurement) -> float:
+        if measurement.reported_cost is not None:
+            return measurement.reported_cost
+        if self.cost_unit == "declared":
+            source = self.problem.sources[self.history.source_index[query.source]]
+            return source.cost_at(query.parameters) or query.predicted_cost
+        seconds = measurement.cpu_seconds if self.cost_unit == "cpu" else measurement.wall_seconds
+        return query.predicted_cost if seconds is None else max(seconds, DISPATCH_SECONDS)
+
+
+def _options(kind: type[Strict], given: Mapping[str, Any] | None) -> Strict:
+    try:
+        return kind.model_validate(given or {})
+    except ValidationError as error:
+        fault = error.errors()[0]
+        key = ".".join(map(str, fault["loc"]))
+        if fault["type"] == "extra_forbidden":
+            raise unknown("strategy option", key, kind.model_fields) from None
+        raise InputError(f"strategy option {key}: {fault['msg']}, got {fault['input']!r}") from None

@@ -1,0 +1,74 @@
+"""What the optimizer needs from a strategy."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from cages_dist.core.records import Insight
+from cages_dist.core.space import Array
+from cages_dist.search.history import History
+from cages_dist.search.models.cost import CostModel
+
+
+class Strict(BaseModel):
+    """The base of options and states: plain JSON data, in which an unknown key is an error."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+
+@dataclass(frozen=True)
+class Turn:
+    """The circumstances of one proposal.
+
+    `sources` are those that may be asked now.
+    `remaining` is the budget less what is spent or in flight. `rng` depends only on the seed and
+    the query's `id`, so a resumed run draws what the uninterrupted one would have.
+    """
+
+    sources: tuple[int, ...]
+    remaining: float
+    workers: int
+    rng: np.random.Generator
+    id: int
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """Evaluate `source` at the unit-cube position `x`, of shape (d,)."""
+
+    x: Array
+    source: int
+    role: str
+    search: int = 0
+
+
+class Strategy(ABC):
+    """Decides what to evaluate next, from the history and a small state of its own.
+
+    Only `propose` changes `state`, and nothing else is remembered, apart from caches that can be
+    rebuilt exactly. Resuming is then a matter of reloading the history and the state.
+    """
+
+    Options: ClassVar[type[Strict]] = Strict
+    State: ClassVar[type[Strict]] = Strict
+
+    def __init__(self, history: History, costs: CostModel, options: Strict) -> None:
+        self.history = history
+        self.costs = costs
+        self.options = options
+        self.state = self.State()
+
+    @abstractmethod
+    def propose(self, turn: Turn) -> Proposal | None:
+        """The next query, given those still running; None if none of `turn.sources` is of use."""
+
+    def recommend(self) -> tuple[int, float] | None:
+        """On a noisy target, the row with the lowest estimated loss, and that estimate."""
+        return None
+
+    def insight(self) -> Insight | None:
+        """What the strategy's model knows near the best point, if it keeps one."""
+        return None

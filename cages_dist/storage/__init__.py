@@ -1,0 +1,1 @@
+"""What is kept in files: the journal, exports, earlier data and study files."""

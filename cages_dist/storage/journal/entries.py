@@ -1,0 +1,170 @@
+"""The kinds of line in a journal. Every field is promised for good: add, but never rename."""
+
+import json
+from dataclasses import asdict, is_dataclass
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BaseModel, Field, FiniteFloat, TypeAdapter, model_validator
+
+from cages_dist.core.problem import Direction
+from cages_dist.core.records import Best, CostUnit, Insight
+from cages_dist.core.result import StopReason
+from cages_dist.core.space import Parameter
+from cages_workers.messages import Status
+
+VERSION = 1
+
+Amount = Annotated[FiniteFloat, Field(ge=0)]
+Declared = float | Literal["function"] | None
+
+
+class Line(BaseModel):
+    """Unknown fields are ignored, so that adding one needs no new version."""
+
+    type: str
+
+    @classmethod
+    def of(cls, record: object, **more: Any) -> Self:
+        """The line that holds those of a dataclass's fields which belong in it."""
+        return cls(**vars(record), **more)
+
+    def facts(self) -> dict[str, Any]:
+        return {name: value for name, value in self if name != "type"}
+
+    def encode(self) -> bytes:
+        stated = {name: value for name, value in self if value is not None}
+        return json.dumps(stated, default=_plain, separators=(",", ":")).encode() + b"\n"
+
+
+class SourceFacts(BaseModel):
+    name: str
+    cost: Declared = None
+    noise: Declared = None
+    simulator: str = ""
+
+
+class Header(Line):
+    """The first line: all that stays the same for the whole run."""
+
+    type: Literal["header"] = "header"
+    version: int = VERSION
+    name: str | None = None
+    parameters: dict[str, Parameter]
+    sources: list[SourceFacts] = Field(min_length=1)
+    direction: Direction
+    start: dict[str, Any] | None = None
+    cost_unit: CostUnit
+    strategy: str
+    strategy_options: dict[str, Any]
+    seed: int
+
+
+class Launch(Line):
+    """A driver began, or resumed. `origin` tells the command line how to rebuild the problem."""
+
+    type: Literal["launch"] = "launch"
+    at: float
+    origin: dict[str, Any] | None = None
+    backend: str
+    address: str | None = None
+    workers: int | None = None
+    budget: float | None = None
+    goal: float | None = None
+    time_limit: float | None = None
+    max_evaluations: int | None = None
+
+
+class Asked(Line):
+    """A query, written before it is sent, with the changes it made to the strategy's state."""
+
+    type: Literal["query"] = "query"
+    id: int = Field(ge=0)
+    source: str
+    parameters: dict[str, Any]
+    predicted_cost: Amount
+    role: str
+    search: int = 0
+    retry_of: int | None = None
+    state: list[tuple[list[str], Any] | tuple[list[str]]] | None = None
+
+
+class Answered(Line):
+    """What came of the query with the same id."""
+
+    type: Literal["result"] = "result"
+    id: int
+    status: Status
+    value: FiniteFloat | None = None
+    cost: Amount
+    error: str | None = None
+    traceback: str | None = None
+    cpu_seconds: float | None = None
+    wall_seconds: float | None = None
+    started_at: float | None = None
+    finished_at: float | None = None
+    worker: str | None = None
+    node: str | None = None
+
+    @model_validator(mode="after")
+    def _only_success_has_a_value(self) -> Self:
+        if (self.status == "ok") != (self.value is not None):
+            raise ValueError(f"status {self.status!r} does not go with value {self.value}")
+        return self
+
+
+class Earlier(Answered):
+    """An evaluation from a warm start."""
+
+    type: Literal["earlier"] = "earlier"  # type: ignore[assignment]
+    id: int = Field(lt=0)
+    source: str
+    parameters: dict[str, Any]
+    predicted_cost: float | None = None
+    role: str = "earlier"
+    search: int = 0
+    retry_of: int | None = None
+
+
+class Recommended(Line):
+    """The best evaluation, where that is not simply the one with the best value."""
+
+    type: Literal["best"] = "best"
+    best: Best
+
+
+class Dropped(Line):
+    type: Literal["dropped"] = "dropped"
+    source: str
+
+
+class Checkpoint(Line):
+    """What the models have learnt near the best point, and the workers' seconds so far."""
+
+    type: Literal["checkpoint"] = "checkpoint"
+    busy_seconds: Amount = 0.0
+    worker_seconds: Amount = 0.0
+    costs: dict[str, float] = Field(default_factory=dict)
+    insight: Insight | None = None
+
+
+class Stop(Line):
+    type: Literal["stop"] = "stop"
+    at: float
+    reason: StopReason
+    message: str
+
+
+Entry = Launch | Asked | Answered | Earlier | Recommended | Dropped | Checkpoint | Stop
+
+ENTRY: TypeAdapter[Entry] = TypeAdapter(Annotated[Entry, Field(discriminator="type")])
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, BaseModel):
+        return dict(value)
+    if is_dataclass(value) and not isinstance(value, type):
+        return asdict(value)
+    raise TypeError(f"expected JSON data, got {value!r}")

@@ -1,0 +1,225 @@
+"""Reads and appends to the journal in a run's folder, and keeps a second driver out of it."""
+
+import json
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO, Self
+
+from filelock import FileLock, Timeout
+from pydantic import ValidationError
+
+from cages_dist.core.errors import CagesError, InputError
+from cages_dist.core.result import Result
+from cages_dist.storage.journal.entries import ENTRY, VERSION, Entry, Header
+from cages_dist.storage.journal.ledger import Ledger
+
+JOURNAL = "journal.jsonl"
+LOCK = "driver.lock"
+# `is_live` holds the lock for an instant, which must not turn a driver away.
+LOCK_PATIENCE_SECONDS = 0.5
+
+
+def load_run(run_dir: str | os.PathLike[str]) -> Result:
+    """The run in a folder as it stands now, whether it is live, finished or was killed."""
+    folder = Path(run_dir).expanduser()
+    return read_ledger(folder).result(folder.absolute())
+
+
+def read_ledger(run_dir: Path) -> Ledger:
+    ledger, _ = _replay(run_dir / JOURNAL)
+    if ledger is None:
+        raise InputError(f"{run_dir}: expected a run's folder, but it holds no {JOURNAL}")
+    return ledger
+
+
+def is_live(run_dir: Path) -> bool:
+    """Whether a driver is at work in the folder."""
+    if not (run_dir / LOCK).exists():
+        return False
+    try:
+        with FileLock(run_dir / LOCK, timeout=0):
+            return False
+    except Timeout:
+        return True
+    except OSError:
+        # A reader who may not touch the lock cannot tell that its holder has died.
+        return True
+
+
+class Journal:
+    """The writing end. Without a folder, the ledger in memory is the only record.
+
+    An appended line survives the death of the process at once, and that of the machine after
+    `sync`. `found` is the run that the folder already held.
+    """
+
+    ledger: Ledger
+
+    def __init__(self, run_dir: Path | None) -> None:
+        self.run_dir = run_dir
+        self.found: Ledger | None = None
+        self._length = 0
+        self._file: BinaryIO | None = None
+        self._claimed = self._unsynced = False
+        self._resources = ExitStack()
+
+    def __enter__(self) -> Self:
+        # A folder is not made before `create`, so that bad input leaves nothing behind.
+        if self.run_dir is not None and os.path.lexists(self.run_dir / JOURNAL):
+            self._claim(self.run_dir)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self._resources:
+            self.sync()
+
+    def create(self, header: Header, entries: Iterable[Entry]) -> None:
+        """Begin a run. Its first lines appear all together or not at all."""
+        self.ledger = Ledger(header)
+        lines = [header.encode()]
+        for entry in entries:
+            self.ledger.apply(entry)
+            lines.append(entry.encode())
+        if self.run_dir is None:
+            return
+        if not self._claimed and self._claim(self.run_dir):
+            raise CagesError(f"{self.run_dir} is in use: another driver has just run there")
+        draft = self.run_dir / f"{JOURNAL}.new"
+        with self._writing():
+            with draft.open("wb") as file:
+                self._length = file.write(b"".join(lines))
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(self.run_dir / JOURNAL)
+            _sync_folder(self.run_dir)
+        self._open(self.run_dir)
+
+    def reopen(self, ledger: Ledger) -> None:
+        """Continue the run that was found, after its last whole line."""
+        assert self.run_dir is not None
+        self.ledger = ledger
+        self._open(self.run_dir)
+
+    def append(self, entry: Entry) -> None:
+        if self._file:
+            self._write(self._file, entry.encode())
+        self.ledger.apply(entry)
+
+    def sync(self) -> None:
+        if self._file and self._unsynced:
+            self._unsynced = False
+            with self._writing():
+                os.fsync(self._file.fileno())
+
+    def _claim(self, run_dir: Path) -> Ledger | None:
+        with ExitStack() as resources:
+            resources.enter_context(_locked(run_dir))
+            self.found, self._length = _replay(run_dir / JOURNAL)
+            self._resources, self._claimed = resources.pop_all(), True
+        return self.found
+
+    def _open(self, run_dir: Path) -> None:
+        with self._writing():
+            file = self._resources.enter_context((run_dir / JOURNAL).open("a+b", buffering=0))
+            file.truncate(self._length)
+            file.seek(-1, os.SEEK_END)
+            if file.read() != b"\n":
+                self._write(file, b"\n")
+        self._file = file
+
+    def _write(self, file: BinaryIO, line: bytes) -> None:
+        with self._writing():
+            try:
+                written = 0
+                while written < len(line):
+                    written += file.write(line[written:])
+            except BaseException:
+                # A later line must not be joined to half of this one.
+                file.truncate(self._length)
+                raise
+        self._length += len(line)
+        self._unsynced = True
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise CagesError(
+                f"cannot write the journal in {self.run_dir}: {error.strerror}. What it holds so "
+                "far is intact, and the run can be resumed once that is mended"
+            ) from error
+
+
+@contextmanager
+def _locked(run_dir: Path) -> Iterator[None]:
+    """The system frees this lock when its holder dies, however it dies."""
+    lock = FileLock(run_dir / LOCK, timeout=LOCK_PATIENCE_SECONDS)
+    try:
+        run_dir.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except Timeout:
+        raise CagesError(f"{run_dir} is in use: another driver is running there") from None
+    except OSError as error:
+        raise InputError(f"cannot use {run_dir} as the run's folder: {error.strerror}") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _sync_folder(folder: Path) -> None:
+    if os.name == "posix":
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def _replay(path: Path) -> tuple[Ledger | None, int]:
+    """The ledger, or None if there is no run, and how many bytes of the file are whole lines."""
+    try:
+        lines = path.read_bytes().rstrip(b"\0").splitlines(keepends=True)
+    except (FileNotFoundError, NotADirectoryError):
+        return None, 0
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    ledger, length = None, 0
+    for number, line in enumerate(lines, start=1):
+        try:
+            data = json.loads(line) if line.strip() else {}
+        except (ValueError, RecursionError):
+            if ledger and number == len(lines):
+                break
+            raise _damaged(path, number, "it is not JSON") from None
+        try:
+            if ledger and line.strip():
+                ledger.apply(ENTRY.validate_python(data))
+            elif line.strip():
+                ledger = Ledger(_header(path, data))
+        except ValidationError as error:
+            fault = error.errors()[0]
+            where = "".join(f"{key}: " for key in fault["loc"])
+            raise _damaged(path, number, where + fault["msg"]) from None
+        except ValueError as error:
+            raise _damaged(path, number, str(error)) from None
+        length += len(line)
+    return ledger, length
+
+
+def _header(path: Path, data: Any) -> Header:
+    if not isinstance(data, dict) or data.get("type") != "header":
+        raise ValueError("expected the header")
+    if data.get("version") != VERSION:
+        raise CagesError(
+            f"{path}: expected journal version {VERSION}, got {data.get('version')!r}; "
+            "a newer cages-dist may be able to read it"
+        )
+    return Header.model_validate(data)
+
+
+def _damaged(path: Path, number: int, cause: str) -> CagesError:
+    return CagesError(f"{path} is damaged at line {number}: {cause}")

@@ -1,0 +1,135 @@
+"""What a journal's lines add up to. The driver and every reader share this one account."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, assert_never
+
+from cages_dist.core.errors import unknown
+from cages_dist.core.records import Best, Evaluation, Query
+from cages_dist.core.result import Result
+from cages_dist.core.space import Space
+from cages_dist.storage.journal import entries
+from cages_dist.storage.journal.changes import changed
+
+
+@dataclass
+class Tally:
+    """One source's share of the run."""
+
+    evaluations: int = 0
+    failures: int = 0
+    cost: float = 0.0
+    latest_seconds: float = 0.0
+
+
+class Ledger:
+    def __init__(self, header: entries.Header) -> None:
+        self.header = header
+        self.space = Space(header.parameters)
+        self.tallies = {source.name: Tally() for source in header.sources}
+        self.target = header.sources[0].name
+        self.sign = 1 if header.direction == "minimize" else -1
+        self.launch: entries.Launch | None = None
+        self.stop: entries.Stop | None = None
+        self.checkpoint = entries.Checkpoint()
+        self.earlier: list[Evaluation] = []
+        self.evaluations: list[Evaluation] = []
+        self.running: dict[int, Query] = {}
+        self.state: dict[str, Any] = {}
+        self.best: Best | None = None
+        self.spent = 0.0
+        self.dropped: set[str] = set()
+        # Failures before this position no longer count against a source.
+        self.pardoned = 0
+        self._answered: set[int] = set()
+
+    def apply(self, entry: entries.Entry) -> None:
+        """Take the next line into account. Raises ValueError if it contradicts the others."""
+        match entry:
+            case entries.Launch():
+                self._launch(entry)
+            case entries.Asked():
+                self._ask(entry)
+            case entries.Earlier():
+                self._finish(Evaluation(**self._checked(entry)), self.earlier)
+            case entries.Answered():
+                self._answer(entry)
+            case entries.Recommended():
+                if entry.best.id not in self._answered:
+                    raise ValueError(f"the best evaluation, {entry.best.id}, is not on record")
+                self.best = entry.best
+            case entries.Dropped():
+                self.dropped.add(entry.source)
+            case entries.Checkpoint():
+                self.checkpoint = entry
+            case entries.Stop():
+                self.stop = entry
+            case _:
+                assert_never(entry)
+
+    def result(self, run_dir: Path | None) -> Result:
+        header, usage = self.header, self.checkpoint
+        busy = min(1.0, usage.busy_seconds / usage.worker_seconds) if usage.worker_seconds else None
+        return Result(
+            name=header.name,
+            parameters=header.parameters,
+            sources=tuple(self.tallies),
+            direction=header.direction,
+            cost_unit=header.cost_unit,
+            budget=self.launch.budget if self.launch else None,
+            strategy=header.strategy,
+            seed=header.seed,
+            evaluations=list(self.evaluations),
+            earlier=list(self.earlier),
+            running=list(self.running.values()),
+            best=self.best,
+            insight=self.checkpoint.insight,
+            stop_reason=self.stop.reason if self.stop else None,
+            stop_message=self.stop.message if self.stop else None,
+            utilisation=busy,
+            run_dir=run_dir,
+        )
+
+    def _launch(self, launch: entries.Launch) -> None:
+        # Whoever resumes a run that had ended may have mended its simulators.
+        if self.stop and self.stop.reason != "interrupted":
+            self.dropped.clear()
+            self.pardoned = len(self.evaluations)
+        self.launch, self.stop = launch, None
+
+    def _ask(self, entry: entries.Asked) -> None:
+        if entry.id in self.running or entry.id in self._answered:
+            raise ValueError(f"query {entry.id} was asked before")
+        facts = self._checked(entry)
+        try:
+            self.state = changed(self.state, facts.pop("state") or ())
+        except (LookupError, TypeError):
+            raise ValueError("its changes do not fit the search's state") from None
+        self.running[entry.id] = Query(**facts)
+
+    def _answer(self, entry: entries.Answered) -> None:
+        if entry.id not in self.running:
+            raise ValueError(f"a result for query {entry.id}, which is not running")
+        evaluation = Evaluation(**vars(self.running.pop(entry.id)) | entry.facts())
+        self._finish(evaluation, self.evaluations)
+        self.spent += evaluation.cost
+        tally = self.tallies[evaluation.source]
+        tally.evaluations += 1
+        tally.failures += evaluation.status != "ok"
+        tally.cost += evaluation.cost
+        if evaluation.status == "ok":
+            tally.latest_seconds = evaluation.wall_seconds or 0.0
+
+    def _finish(self, evaluation: Evaluation, among: list[Evaluation]) -> None:
+        among.append(evaluation)
+        self._answered.add(evaluation.id)
+        value, best = evaluation.value, self.best
+        if value is None or evaluation.source != self.target:
+            return
+        if best is None or (not best.estimated and self.sign * value < self.sign * best.value):
+            self.best = Best(evaluation.id, value)
+
+    def _checked(self, entry: entries.Asked | entries.Earlier) -> dict[str, Any]:
+        if entry.source not in self.tallies:
+            raise unknown("source", entry.source, self.tallies)
+        return entry.facts() | {"parameters": self.space.check(entry.parameters)}

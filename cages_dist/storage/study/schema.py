@@ -1,0 +1,198 @@
+"""The keys of a study file, and the message for each way of getting them wrong."""
+
+import reprlib
+from pathlib import PureWindowsPath
+from typing import Annotated, Any, Literal, Self, get_args
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ByteSize,
+    ConfigDict,
+    Field,
+    TypeAdapter,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
+
+from cages_dist.backends import BACKENDS
+from cages_dist.core.errors import InputError, unknown
+from cages_dist.core.problem import Direction
+from cages_dist.core.records import CostUnit
+from cages_dist.core.spelling import fold
+from cages_dist.core.units import seconds
+from cages_dist.search.strategies import STRATEGIES
+
+
+def _one_of(kind: str, *valid: str) -> AfterValidator:
+    def check(value: str) -> str:
+        if fold(value) not in valid:
+            raise unknown(kind, value, valid)
+        return fold(value)
+
+    return AfterValidator(check)
+
+
+def _bytes(size: Any) -> int:
+    try:
+        return int(TypeAdapter(ByteSize).validate_python(size))
+    except ValidationError:
+        raise InputError(f"expected a size such as 500MB or 4GiB, got {size!r}") from None
+
+
+def _by_file_name(templates: Any) -> Any:
+    if not isinstance(templates, list):
+        return templates
+    return {PureWindowsPath(str(path)).name: path for path in templates}
+
+
+Positive = Annotated[float, Field(gt=0)]
+Count = Annotated[int, Field(ge=1)]
+Duration = Annotated[float, BeforeValidator(seconds)]
+Kind = Literal["python", "command", "actor"]
+
+# The keys that go with each kind of simulator.
+KINDS: dict[Kind, tuple[str, ...]] = {
+    "python": ("args", "kwargs"),
+    "command": ("templates", "files", "output", "pattern", "env"),
+    "actor": ("namespace", "method"),
+}
+
+
+# Pydantic speaks of Python's types; people who write TOML know these.
+_WANTED = {
+    "bool_type": "expected true or false",
+    "dict_type": "expected a table",
+    "float_type": "expected a number",
+    "greater_than": "expected a positive number",
+    "greater_than_equal": "expected at least {ge}",
+    "int_type": "expected a whole number",
+    "list_type": "expected a list",
+    "model_type": "expected a table",
+    "string_type": "expected text in quotation marks",
+}
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(strict=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, given: Any) -> Any:
+        for key in given if isinstance(given, dict) else ():
+            if key in cls.model_fields:
+                continue
+            if key in StudyFile.model_fields and key != "name":
+                raise InputError(f"{key!r} belongs at the top of the file, above every [table]")
+            raise unknown("key", key, cls.model_fields)
+        return given
+
+
+class ParameterTable(Table):
+    low: float
+    high: float
+    log: bool = False
+    integer: bool = False
+    size: Count | None = None
+    unit: str | None = None
+
+
+class SourceTable(Table):
+    """`Any` marks the keys whose values are checked where they are used."""
+
+    name: str
+    python: str | None = None
+    args: list[Any] = []
+    kwargs: dict[str, Any] = {}
+    command: list[Any] | None = None
+    templates: Annotated[dict[str, str], BeforeValidator(_by_file_name)] = {}
+    files: list[str] = []
+    output: str | None = None
+    pattern: str | None = None
+    env: dict[str, str] = {}
+    actor: str | None = None
+    namespace: str | None = None
+    method: str | None = None
+    cost: Any = None
+    noise: Any = None
+    timeout: Duration | None = None
+    replicas: Count | None = None
+    cpus: float | None = None
+    gpus: float | None = None
+    memory: Annotated[int, BeforeValidator(_bytes)] | None = None
+    resources: dict[str, Positive] = {}
+
+    @property
+    def kind(self) -> Kind:
+        return next(kind for kind in KINDS if kind in self.model_fields_set)
+
+    @field_validator("command", mode="before")
+    @classmethod
+    def _as_arguments(cls, command: Any) -> Any:
+        if isinstance(command, str):
+            raise InputError(
+                'expected a list of arguments, such as ["./solver", "--gain", "{gain}"], '
+                f"since no shell is run; got {command!r}"
+            )
+        return command
+
+    @model_validator(mode="after")
+    def _check_kind(self) -> Self:
+        kinds = [kind for kind in KINDS if kind in self.model_fields_set]
+        if len(kinds) != 1:
+            got = " and ".join(map(repr, kinds)) or "none"
+            raise InputError(f"expected one of the keys 'python', 'command' or 'actor', got {got}")
+        for kind, keys in KINDS.items():
+            if kind not in kinds and (stray := self.model_fields_set.intersection(keys)):
+                raise InputError(f"{min(stray)!r} goes with {kind!r}, not with {kinds[0]!r}")
+        return self
+
+
+class StudyFile(Table):
+    name: str | None = None
+    direction: Annotated[str, _one_of("direction", *get_args(Direction))] = "minimize"
+    parameters: dict[str, Any]
+    start: dict[str, Any] | None = None
+    sources: list[SourceTable]
+
+    budget: Any = None
+    cost: Annotated[str, _one_of("cost", *get_args(CostUnit))] | None = None
+    goal: float | None = None
+    time_limit: Duration | None = None
+    max_evaluations: Count | None = None
+    backend: Annotated[str, _one_of("backend", *BACKENDS)] | None = None
+    workers: Count | None = None
+    address: str | None = None
+    strategy: Annotated[str, _one_of("strategy", *STRATEGIES)] | None = None
+    strategy_options: dict[str, Any] | None = None
+    seed: Annotated[int, Field(ge=0)] | None = None
+    warm_start: str | None = None
+    out: str | None = None
+
+    @field_validator("sources", mode="before")
+    @classmethod
+    def _name_by_heading(cls, sources: Any) -> Any:
+        """`[sources.fine]` is short for `[[sources]]` with `name = "fine"`."""
+        if not isinstance(sources, dict):
+            return sources
+        if not all(isinstance(table, dict) for table in sources.values()):
+            raise InputError("expected a [[sources]] heading, in double brackets, for each source")
+        return [{"name": name, **table} for name, table in sources.items()]
+
+
+def explain(error: ValidationError, *within: str) -> InputError:
+    """A line per fault, each with the key's place in the file."""
+    lines = []
+    for fault in error.errors():
+        steps = [f"[{s + 1}]" if isinstance(s, int) else f".{s}" for s in (*within, *fault["loc"])]
+        if fault["type"] == "missing":
+            message = f"the key {steps.pop()[1:]!r} is missing"
+        elif fault["type"] == "value_error":
+            message = str(fault["ctx"]["error"])
+        else:
+            wanted = _WANTED.get(fault["type"], fault["msg"].replace("Input should be", "expected"))
+            message = f"{wanted.format(**fault.get('ctx', {}))}, got {reprlib.repr(fault['input'])}"
+        lines.append(": ".join(filter(None, ["".join(steps)[1:], message])))
+    return InputError("\n  ".join(lines[:10]))
