@@ -39,6 +39,6 @@ def open_backend(
         from cages_dist.backends.local import open_local
 
         return open_local(problem, workers, work_dir)
-    from cages_dist.backends.ray.site import open_ray
+    from cages_dist.backends.ray.provider import open_ray
 
     return open_ray(problem, workers, work_dir, address)

@@ -17,9 +17,9 @@ from cages_dist.core.errors import InputError
 from cages_dist.core.problem import Problem
 from cages_workers.clock import Stopwatch, children
 from cages_workers.guard import Guard
+from cages_workers.host import SimulatorHost
 from cages_workers.messages import Measurement, Task
 from cages_workers.processes import ProcessTree
-from cages_workers.workbench import Workbench
 
 logger = logging.getLogger(__name__)
 
@@ -41,7 +41,7 @@ class InlineBackend:
         self._guard = Guard(ProcessTree())
         # The caller's older processes are no simulator's cost, as on the other backends.
         self._stopwatch = Stopwatch(ignored_children=children(os.getpid()))
-        self._workbench = Workbench(self._stopwatch, work_dir)
+        self._host = SimulatorHost(self._stopwatch, work_dir)
         self._task: Task | None = None
         self._is_set_up = False
 
@@ -57,10 +57,10 @@ class InlineBackend:
         with self._marking_children():
             if not self._is_set_up:
                 for name, source in self._sources.items():
-                    self._workbench.set_up(name, partial(recipe, source))
+                    self._host.set_up(name, partial(recipe, source))
                 self._is_set_up = True
             limit = self._sources[task.source].timeout
-            measurement = self._run_for(limit, task) if limit else self._workbench.run(task)
+            measurement = self._run_for(limit, task) if limit else self._host.run(task)
         self._task = None
         return [replace(measurement, worker="inline", node=os.uname().nodename)]
 
@@ -73,7 +73,7 @@ class InlineBackend:
     def _run_for(self, limit: float, task: Task) -> Measurement:
         started_at, older = time.time(), set(children(os.getpid()))
         with suppress(_Expired), _alarm(limit):
-            return self._workbench.run(task)
+            return self._host.run(task)
         measurement = timed_out(task, limit, started_at, self._stopwatch.read())
         for child in set(children(os.getpid())) - older:
             replace(self._guard.tree, leader=child).kill()
@@ -84,7 +84,7 @@ class InlineBackend:
 
     def _close_simulators(self) -> None:
         self._is_set_up = False
-        for complaint in self._workbench.close():
+        for complaint in self._host.close():
             logger.warning("%s", complaint)
 
     @contextmanager

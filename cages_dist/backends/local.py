@@ -16,11 +16,11 @@ from typing import Any
 from cages_dist.backends.machine import cores, local_thread_limits
 from cages_dist.backends.pooled import Pool, PooledBackend
 from cages_dist.backends.shipping import pack
-from cages_dist.backends.slot import WorkerLost
+from cages_dist.backends.supervisor import WorkerLost
 from cages_dist.core.problem import Problem
 from cages_workers.clock import tree_seconds
 from cages_workers.guard import Guard
-from cages_workers.parcel import Parcel
+from cages_workers.payload import WorkerPayload
 from cages_workers.processes import ProcessTree
 from cages_workers.program import describe_exit
 
@@ -29,10 +29,10 @@ _EXIT_SECONDS = 3.0
 
 def open_local(problem: Problem, workers: int | None, work_dir: Path | None) -> PooledBackend:
     workers = workers or cores()
-    return PooledBackend(LocalSite(problem, workers, work_dir), workers)
+    return PooledBackend(LocalProvider(problem, workers, work_dir), workers)
 
 
-class LocalSite:
+class LocalProvider:
     """A source with `replicas` has workers of its own, so it is set up no more often than that."""
 
     def __init__(self, problem: Problem, workers: int, work_dir: Path | None) -> None:
@@ -40,18 +40,18 @@ class LocalSite:
         self.pools = [Pool(shared, workers)] if shared else []
         self.pools += [Pool([each], each.replicas) for each in problem.sources if each.replicas]
         self._workers = workers
-        self._parcels = {pool: pack(problem, pool.sources, work_dir) for pool in self.pools}
+        self._payloads = {pool: pack(problem, pool.sources, work_dir) for pool in self.pools}
         self._guard = Guard(ProcessTree())
         self._env = {**os.environ, **local_thread_limits(workers), self._guard.tree.mark: "1"}
 
     def sizes(self) -> dict[Pool, int]:
         return {pool: min(pool.limit or self._workers, self._workers) for pool in self.pools}
 
-    def connect(self, pool: Pool) -> "ProcessLink":
-        return ProcessLink(self._env)
+    def connect(self, pool: Pool) -> "ProcessConnection":
+        return ProcessConnection(self._env)
 
-    def parcel(self, pool: Pool) -> Parcel:
-        return self._parcels[pool]
+    def payload(self, pool: Pool) -> WorkerPayload:
+        return self._payloads[pool]
 
     def is_crowded_out(self, pool: Pool, waited: float) -> bool:
         return False
@@ -60,7 +60,7 @@ class LocalSite:
         self._guard.close()
 
 
-class ProcessLink:
+class ProcessConnection:
     node = os.uname().nodename
 
     def __init__(self, env: dict[str, str]) -> None:

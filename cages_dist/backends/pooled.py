@@ -10,8 +10,8 @@ from queue import Empty, SimpleQueue
 from typing import Protocol
 
 from cages_dist.backends.base import cut_short
-from cages_dist.backends.roster import Roster
-from cages_dist.backends.slot import Link, Report, Slot, State
+from cages_dist.backends.selector import WorkerSelector
+from cages_dist.backends.supervisor import Report, State, WorkerConnection, WorkerSupervisor
 from cages_dist.core.errors import CagesError
 from cages_dist.core.problem import Source
 from cages_workers.messages import Measurement, Task
@@ -27,17 +27,17 @@ class Pool:
 
     sources: Sequence[Source]
     limit: int | None
-    slots: list[Slot] = field(default_factory=list)
+    workers: list[WorkerSupervisor] = field(default_factory=list)
     has_served: bool = False
     failed_starts: int = 0
     next_start: float = 0.0
     placed_at: float = field(default_factory=time.monotonic)
 
-    def having(self, *states: State) -> list[Slot]:
-        return [slot for slot in self.slots if slot.state in states]
+    def having(self, *states: State) -> list[WorkerSupervisor]:
+        return [worker for worker in self.workers if worker.state in states]
 
 
-class Site(Protocol):
+class WorkerProvider(Protocol):
     """The machine or the cluster where workers are started."""
 
     pools: list[Pool]
@@ -45,10 +45,10 @@ class Site(Protocol):
     def sizes(self) -> dict[Pool, int]:
         """How many workers each pool should have now."""
 
-    def connect(self, pool: Pool) -> Link:
+    def connect(self, pool: Pool) -> WorkerConnection:
         """Request a worker. This is called on the worker's own thread."""
 
-    def parcel(self, pool: Pool) -> object:
+    def payload(self, pool: Pool) -> object:
         """What the pool's workers unpack."""
 
     def is_crowded_out(self, pool: Pool, waited: float) -> bool:
@@ -60,13 +60,13 @@ class Site(Protocol):
 class PooledBackend:
     """At most `limit` tasks run at once, over all pools."""
 
-    def __init__(self, site: Site, limit: int | None) -> None:
-        self._site, self._pools, self._limit = site, site.pools, limit or math.inf
+    def __init__(self, provider: WorkerProvider, limit: int | None) -> None:
+        self._provider, self._pools, self._limit = provider, provider.pools, limit or math.inf
         self._pool_of = {source.name: pool for pool in self._pools for source in pool.sources}
-        self._rosters = {name: Roster(name) for name in self._pool_of}
+        self._selectors = {name: WorkerSelector(name) for name in self._pool_of}
         self._reports: SimpleQueue[Report] = SimpleQueue()
-        self._running: dict[Slot, tuple[Task, float]] = {}
-        self._leaving: set[Slot] = set()
+        self._running: dict[WorkerSupervisor, tuple[Task, float]] = {}
+        self._leaving: set[WorkerSupervisor] = set()
         self._next_upkeep = self._next_eviction = 0.0
         self._trouble: Exception | None = None
         self._keep_up()
@@ -85,11 +85,11 @@ class PooledBackend:
 
     def submit(self, task: Task) -> None:
         pool = self._pool_of[task.source]
-        slot = self._free(task.source)[0]
-        slot.state = "busy"
-        pool.slots.append(pool.slots.pop(pool.slots.index(slot)))  # Workers take turns.
-        self._running[slot] = task, time.time()
-        slot.submit(replace(task, parameters=dict(task.parameters)))
+        worker = self._free(task.source)[0]
+        worker.state = "busy"
+        pool.workers.append(pool.workers.pop(pool.workers.index(worker)))  # Workers take turns.
+        self._running[worker] = task, time.time()
+        worker.submit(replace(task, parameters=dict(task.parameters)))
 
     def wait(self, timeout: float) -> list[Measurement]:
         deadline = time.monotonic() + timeout
@@ -107,26 +107,26 @@ class PooledBackend:
     def close(self) -> None:
         try:
             for pool in self._pools:
-                for slot in list(pool.slots):
-                    self._dismiss(pool, slot)
-            for slot in self._leaving:
-                slot.join()
+                for worker in list(pool.workers):
+                    self._dismiss(pool, worker)
+            for worker in self._leaving:
+                worker.join()
         finally:
             self._abandon()
 
     def _abandon(self) -> None:
-        """Even if closing is cut short, no thread of a worker may outlive the site."""
-        slots = {*self._leaving, *(slot for pool in self._pools for slot in pool.slots)}
+        """Even if closing is cut short, no thread of a worker may outlive the provider."""
+        workers = {*self._leaving, *(worker for pool in self._pools for worker in pool.workers)}
         try:
-            for slot in slots:
-                slot.abandon()
-            for slot in slots:
-                slot.join()
+            for worker in workers:
+                worker.abandon()
+            for worker in workers:
+                worker.join()
         finally:
-            self._site.close()
+            self._provider.close()
 
-    def _free(self, source: str) -> list[Slot]:
-        return self._rosters[source].free(self._pool_of[source].slots)
+    def _free(self, source: str) -> list[WorkerSupervisor]:
+        return self._selectors[source].free(self._pool_of[source].workers)
 
     def _keep_up(self) -> None:
         """Bring each pool to its size, without letting one take the room that another needs."""
@@ -139,18 +139,18 @@ class PooledBackend:
                 pool.placed_at = now
             else:
                 self._find_room(pool, now)
-        sizes = self._site.sizes()
+        sizes = self._provider.sizes()
         if len(self._pools) > 1 and not all(placed.values()):
             sizes = {pool: max(count, 1) for pool, count in placed.items()}
         for pool, size in sizes.items():
-            for slot in pool.having("requested")[max(size - placed[pool], 0) :]:
-                self._dismiss(pool, slot)
-        while short := [p for p in sizes if len(p.slots) < sizes[p] and now >= p.next_start]:
-            self._start(min(short, key=lambda pool: len(pool.slots)))
+            for worker in pool.having("requested")[max(size - placed[pool], 0) :]:
+                self._dismiss(pool, worker)
+        while short := [p for p in sizes if len(p.workers) < sizes[p] and now >= p.next_start]:
+            self._start(min(short, key=lambda pool: len(pool.workers)))
 
     def _find_room(self, pool: Pool, now: float) -> None:
         try:
-            crowded = self._site.is_crowded_out(pool, now - pool.placed_at)
+            crowded = self._provider.is_crowded_out(pool, now - pool.placed_at)
         except CagesError as error:
             self._trouble = error
             return
@@ -163,15 +163,19 @@ class PooledBackend:
 
     def _start(self, pool: Pool) -> None:
         # A replacement takes over the name, and so the row in the run's timeline.
-        taken = {slot.name for each in self._pools for slot in each.slots}
+        taken = {worker.name for each in self._pools for worker in each.workers}
         name = next(name for n in itertools.count(1) if (name := f"worker-{n}") not in taken)
-        connect = partial(self._site.connect, pool)
-        pool.slots.append(Slot(name, pool.sources, connect, self._site.parcel(pool), self._reports))
+        connect = partial(self._provider.connect, pool)
+        pool.workers.append(
+            WorkerSupervisor(
+                name, pool.sources, connect, self._provider.payload(pool), self._reports
+            )
+        )
 
-    def _dismiss(self, pool: Pool, slot: Slot) -> None:
-        pool.slots.remove(slot)
-        self._leaving.add(slot)
-        slot.dismiss()
+    def _dismiss(self, pool: Pool, worker: WorkerSupervisor) -> None:
+        pool.workers.remove(worker)
+        self._leaving.add(worker)
+        worker.dismiss()
 
     def _collect(self, timeout: float) -> list[Report]:
         try:
@@ -181,31 +185,33 @@ class PooledBackend:
         return reports + [self._reports.get() for _ in range(self._reports.qsize())]
 
     def _apply(self, report: Report) -> Measurement | None:
-        slot = report.slot
+        worker = report.worker
         if report.bug:
             self._trouble = report.bug
-        if slot in self._leaving:
+        if worker in self._leaving:
             if report.state == "gone":
-                self._leaving.remove(slot)
+                self._leaving.remove(worker)
             return None
-        pool = next(pool for pool in self._pools if slot in pool.slots)
-        if slot.state == "starting" and report.state == "idle":
+        pool = next(pool for pool in self._pools if worker in pool.workers)
+        if worker.state == "starting" and report.state == "idle":
             pool.has_served, pool.failed_starts = True, 0
-        if slot.state == "requested" or report.state == "gone":
+        if worker.state == "requested" or report.state == "gone":
             self._next_upkeep = 0.0
-        slot.state = report.state
+        worker.state = report.state
         if report.state == "gone":
-            pool.slots.remove(slot)
+            pool.workers.remove(worker)
         if report.fault:
             self._note_failed_start(pool, report.fault)
-        if slot not in self._running:
+        if worker not in self._running:
             return None
-        task, started_at = self._running.pop(slot)
+        task, started_at = self._running.pop(worker)
         if not (report.measurement or report.bug):
             lost = cut_short(task, "lost", "the worker was lost as the task arrived", started_at)
-            return replace(lost, worker=slot.name)
+            return replace(lost, worker=worker.name)
         if measurement := report.measurement:
-            self._rosters[task.source].note(slot, pool.slots, worked=measurement.status == "ok")
+            self._selectors[task.source].note(
+                worker, pool.workers, worked=measurement.status == "ok"
+            )
         return measurement
 
     def _note_failed_start(self, pool: Pool, fault: str) -> None:

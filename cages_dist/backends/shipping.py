@@ -15,9 +15,9 @@ from cages_dist.backends.user_code import is_users, search_path
 from cages_dist.core.errors import InputError
 from cages_dist.core.problem import Problem, Source
 from cages_dist.core.simulators import Command
-from cages_workers.parcel import Parcel
+from cages_workers.host import Recipe
+from cages_workers.payload import WorkerPayload
 from cages_workers.simulators import without_ray
-from cages_workers.workbench import Recipe
 
 
 def recipe(source: Source) -> Recipe:
@@ -26,9 +26,9 @@ def recipe(source: Source) -> Recipe:
     return Recipe(simulator, source.args, source.kwargs)
 
 
-def pack(problem: Problem, sources: Sequence[Source], work_dir: Path | None) -> Parcel:
-    """The parcel for a worker on this machine."""
-    return Parcel(
+def pack(problem: Problem, sources: Sequence[Source], work_dir: Path | None) -> WorkerPayload:
+    """The payload for a worker on this machine."""
+    return WorkerPayload(
         recipes={source.name: _pickled(source) for source in sources},
         example=pickle.dumps(dict(problem.first_point)),
         path=search_path(),

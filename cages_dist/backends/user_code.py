@@ -34,7 +34,7 @@ def search_path() -> list[str]:
     return [str(Path(entry).absolute()) for entry in sys.path]
 
 
-def users_code() -> dict[str, dict[str, File]]:
+def user_files() -> dict[str, dict[str, File]]:
     """The files of each folder that Python code is imported from, installed libraries apart."""
     imported = {
         _import_root(module)

@@ -16,7 +16,7 @@ from cages_dist.cli.origins import LIMITS, Origin
 from cages_dist.core.records import Evaluation, Query
 from cages_dist.driver.terminal import UNITS, amount, console, printable
 from cages_dist.search.optimizer import Optimizer
-from cages_dist.storage.study.code import users_code
+from cages_dist.storage.study.code import reporting_user_errors
 from cages_dist.storage.warm_start import load_earlier
 from cages_workers.messages import Measurement, Task
 
@@ -71,7 +71,7 @@ def _description(optimizer: Optimizer) -> str:
 def _evaluate_each(optimizer: Optimizer, backend: Backend) -> Iterator[Evaluation]:
     point = optimizer.problem.first_point
     for number, source in enumerate(optimizer.problem.sources):
-        with users_code(f"source {source.name!r}"):
+        with reporting_user_errors(f"source {source.name!r}"):
             declared = source.cost_at(point) or 0.0
             source.noise_at(point)
         query = Query(

@@ -17,7 +17,7 @@ CLOSING_TIME = 2.0
 CLOSING_COST = 1.5
 
 
-class Ending(NamedTuple):
+class StopCause(NamedTuple):
     reason: StopReason
     message: str
 
@@ -42,13 +42,15 @@ class Limits:
         begun = len(self.ledger.evaluations) + len(self.ledger.running)
         return (self.launch.max_evaluations or math.inf) - begun
 
-    def reached(self) -> Ending | None:
+    def reached(self) -> StopCause | None:
         """The limits that end a run at once, without waiting for the queries in flight."""
         goal, best, sign = self.launch.goal, self.ledger.best, self.ledger.sign
         if goal is not None and best and sign * best.value <= sign * goal:
-            return Ending("goal", f"Reached the goal of {goal:g}.")
+            return StopCause("goal", f"Reached the goal of {goal:g}.")
         if self.seconds_left <= 0:
-            return Ending("time_limit", f"Reached the time limit of {self.launch.time_limit:g} s.")
+            return StopCause(
+                "time_limit", f"Reached the time limit of {self.launch.time_limit:g} s."
+            )
         return None
 
     def used_up(self) -> bool:
@@ -70,18 +72,18 @@ class Limits:
             return None
         return CLOSING_COST * self.optimizer.costs.at(self.optimizer.history.x[-1], TARGET)
 
-    def nothing_to_ask(self) -> Ending:
+    def nothing_to_ask(self) -> StopCause:
         """Why no query is running and none can be asked."""
         if self.evaluations_left <= 0:
             made = counted(len(self.ledger.evaluations), "evaluation")
-            return Ending("max_evaluations", f"Made {made}, as many as allowed.")
+            return StopCause("max_evaluations", f"Made {made}, as many as allowed.")
         budget, unit = self.launch.budget, UNITS[self.optimizer.cost_unit]
         if budget and self.optimizer.remaining < 2 * self._dearest():
             spent = f"Spent {amount(self.ledger.spent)} of the budget of {amount(budget)}{unit}"
             if self.ledger.best:
-                return Ending("budget", f"{spent}.")
-            return Ending("budget", f"{spent}, which is too small to evaluate the target.")
-        return Ending("exhausted", "The strategy has nothing left to try.")
+                return StopCause("budget", f"{spent}.")
+            return StopCause("budget", f"{spent}, which is too small to evaluate the target.")
+        return StopCause("exhausted", "The strategy has nothing left to try.")
 
     def _dearest(self) -> float:
         history = self.optimizer.history

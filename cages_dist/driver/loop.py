@@ -8,7 +8,7 @@ from cages_dist.backends.base import Backend
 from cages_dist.core.records import Evaluation, Query
 from cages_dist.driver.health import TRIAL, Health
 from cages_dist.driver.interrupts import Interrupts
-from cages_dist.driver.limits import Clock, Ending, Limits
+from cages_dist.driver.limits import Clock, Limits, StopCause
 from cages_dist.driver.recorder import Recorder
 from cages_dist.driver.terminal import counted
 from cages_dist.search.optimizer import Optimizer
@@ -60,21 +60,21 @@ class Driver:
         for query in ledger.running.values():
             self._count_attempt(query)
 
-    def run(self) -> Ending:
+    def run(self) -> StopCause:
         try:
-            while not (ending := self._turn()):
+            while not (cause := self._turn()):
                 self.show()
         except KeyboardInterrupt:
-            ending = self._interrupted()
-        self.recorder.conclude(ending)
-        return ending
+            cause = self._interrupted()
+        self.recorder.conclude(cause)
+        return cause
 
-    def _turn(self) -> Ending | None:
+    def _turn(self) -> StopCause | None:
         """Send at most one query, then collect results, so that no choice is made on stale data."""
-        if ending := self._due():
+        if cause := self._due():
             if self.recorder.in_flight:
                 self._receive(self.backend.wait(0))
-            return ending
+            return cause
         room = self.backend.room()
         sent = self._send(room)
         if not sent and not self.recorder.in_flight and self._all_were_offered(room):
@@ -86,7 +86,7 @@ class Driver:
         self._receive(measurements)
         return None
 
-    def _due(self) -> Ending | None:
+    def _due(self) -> StopCause | None:
         if self._fault and not self.recorder.in_flight:
             raise self._fault
         if self.interrupts.received:
@@ -182,18 +182,18 @@ class Driver:
                 *(name, health.streak, evaluation.error),
             )
 
-    def _target_failed(self, *, unproven: bool = False) -> Ending | None:
+    def _target_failed(self, *, unproven: bool = False) -> StopCause | None:
         """If the target is broken or, with `unproven`, has merely never done anything but fail."""
         health = self.health[self.ledger.target]
         failure = health.last_failure
         if not failure or not (health.broken or (unproven and not self.ledger.best)):
             return None
         attempts = counted(health.streak, "evaluation")
-        return Ending(
+        return StopCause(
             "target_failed",
             f"The target, {failure.source!r}, failed its last {attempts}.\n"
             f"{(failure.traceback or failure.error or failure.status).rstrip()}",
         )
 
-    def _interrupted(self) -> Ending:
-        return Ending("interrupted", f"Interrupted by {self.interrupts.received or 'SIGINT'}.")
+    def _interrupted(self) -> StopCause:
+        return StopCause("interrupted", f"Interrupted by {self.interrupts.received or 'SIGINT'}.")

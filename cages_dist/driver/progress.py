@@ -27,7 +27,7 @@ def say(line: str) -> None:
         print(printable(line), file=sys.stderr, flush=True)
 
 
-class Progress:
+class ProgressDisplay:
     """Draws only when updated: a thread of its own would add to an inline simulator's CPU time."""
 
     def __init__(self, ledger: Ledger, *, shown: bool = True) -> None:

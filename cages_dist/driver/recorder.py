@@ -4,7 +4,7 @@ import logging
 import time
 
 from cages_dist.core.records import Evaluation, Insight, Query
-from cages_dist.driver.limits import Clock, Ending
+from cages_dist.driver.limits import Clock, StopCause
 from cages_dist.search.optimizer import Optimizer
 from cages_dist.storage.journal import Journal, entries
 from cages_dist.storage.journal.changes import changes
@@ -73,10 +73,10 @@ class Recorder:
             self.journal.sync()
             self._synced_at = now
 
-    def conclude(self, ending: Ending) -> None:
+    def conclude(self, cause: StopCause) -> None:
         self._recommend()
         self._checkpoint()
-        self.journal.append(entries.Stop(at=time.time(), **ending._asdict()))
+        self.journal.append(entries.Stop(at=time.time(), **cause._asdict()))
         self.journal.sync()
 
     def _recommend(self) -> None:

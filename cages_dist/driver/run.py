@@ -15,7 +15,7 @@ from cages_dist.core.result import Result, StopReason
 from cages_dist.driver.header import check_unchanged, describe
 from cages_dist.driver.interrupts import Interrupts
 from cages_dist.driver.loop import Driver
-from cages_dist.driver.progress import Progress, say
+from cages_dist.driver.progress import ProgressDisplay, say
 from cages_dist.driver.settings import Settings
 from cages_dist.driver.terminal import printable
 from cages_dist.search.optimizer import Optimizer
@@ -122,8 +122,8 @@ def _drive(optimizer: Optimizer, journal: Journal, progress: bool) -> None:
             work_dir=journal.run_dir and journal.run_dir / WORK,
             address=launch.address,
         )
-        with closing(backend), Progress(journal.ledger, shown=progress) as display:
+        with closing(backend), ProgressDisplay(journal.ledger, shown=progress) as display:
             driver = Driver(optimizer, backend, journal, interrupts=interrupts, show=display.update)
-            ending = driver.run()
-    if ending.reason == "target_failed":
-        logger.error("%s", printable(ending.message, lines=True))
+            cause = driver.run()
+    if cause.reason == "target_failed":
+        logger.error("%s", printable(cause.message, lines=True))

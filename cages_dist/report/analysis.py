@@ -36,7 +36,7 @@ def spans(result: Result) -> Array:
 
 
 @dataclass(frozen=True)
-class Progress:
+class TargetTrace:
     """The target's values in order of arrival, shape (m,), with the cost and time by then.
 
     The best earlier value comes first, at no cost. Times are NaN in a run that was not timed.
@@ -48,7 +48,7 @@ class Progress:
     time: Array
 
     @classmethod
-    def of(cls, result: Result) -> "Progress":
+    def of(cls, result: Result) -> "TargetTrace":
         better = np.minimum if result.direction == "minimize" else np.maximum
         values = _target_values(result.evaluations, result)
         costs = np.cumsum([each.cost for each in result.evaluations])

@@ -6,7 +6,7 @@ import numpy as np
 
 from cages_dist.core.result import Result
 from cages_dist.report import analysis
-from cages_dist.report.analysis import Progress
+from cages_dist.report.analysis import TargetTrace
 from cages_dist.report.verdicts import ENOUGH, worth_of_sources
 from cages_dist.report.wording import (
     cost,
@@ -30,7 +30,7 @@ def bounds(result: Result) -> str | None:
 
 
 def progress(result: Result) -> str:
-    trace = Progress.of(result)
+    trace = TargetTrace.of(result)
     if len(trace.best) < 2:
         return "There are too few values of the target to show any progress."
     gains = np.abs(trace.best - trace.best[0])

@@ -23,7 +23,7 @@ def plot_progress(result: Result, against: Literal["cost", "time"] = "cost") -> 
     """The target's best value, and every value, against the total cost or against wall time."""
     if against not in {"cost", "time"}:
         raise unknown("axis", against, ["cost", "time"])
-    progress, ends = analysis.Progress.of(result), analysis.spans(result)[:, 1]
+    progress, ends = analysis.TargetTrace.of(result), analysis.spans(result)[:, 1]
     if not len(progress.best) or (against == "time" and np.isnan(ends).all()):
         return canvas.blank("No value of the target to show.")
     if against == "cost":

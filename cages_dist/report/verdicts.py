@@ -7,7 +7,7 @@ import numpy as np
 
 from cages_dist.core.result import Result
 from cages_dist.report import analysis
-from cages_dist.report.analysis import Account, Progress
+from cages_dist.report.analysis import Account, TargetTrace
 from cages_dist.report.wording import count, distinct, number, percent, quoted
 
 # With fewer evaluations than this, a pattern may well be chance.
@@ -23,7 +23,7 @@ class Verdict:
 
 def convergence(result: Result) -> Verdict:
     """Has the search converged, or is more budget worthwhile?"""
-    progress, target = Progress.of(result), quoted(result.sources[0])
+    progress, target = TargetTrace.of(result), quoted(result.sources[0])
     if result.best is None:
         if not analysis.accounts(result)[0].failures:
             return Verdict("No result yet", f"The target, {target}, has not been evaluated.")
@@ -43,7 +43,7 @@ def convergence(result: Result) -> Verdict:
     return _trend(result, progress)
 
 
-def _trend(result: Result, progress: Progress) -> Verdict:
+def _trend(result: Result, progress: TargetTrace) -> Verdict:
     first, last = progress.best[0], progress.best[-1]
     before = progress.best[max(0, int(np.sum(progress.cost <= 0.75 * result.total_cost)) - 1)]
     if before == last:
@@ -64,7 +64,7 @@ def _trend(result: Result, progress: Progress) -> Verdict:
 
 def worth_of_sources(result: Result) -> dict[str, Verdict]:
     target, *cheap = analysis.accounts(result)
-    improved = np.diff(Progress.of(result).best) != 0
+    improved = np.diff(TargetTrace.of(result).best) != 0
     return {each.name: worth(each, target, improved.tolist()) for each in cheap}
 
 

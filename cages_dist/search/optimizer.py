@@ -18,7 +18,7 @@ from cages_dist.search.history import History
 from cages_dist.search.isolation import isolated
 from cages_dist.search.models.cost import DISPATCH_SECONDS, CostModel
 from cages_dist.search.strategies import strategy_class
-from cages_dist.search.strategies.base import Proposal, Strict, Turn
+from cages_dist.search.strategies.base import Proposal, ProposalRequest, Strict
 from cages_workers.messages import Measurement, Outcome
 from cages_workers.values import interpret
 
@@ -124,13 +124,15 @@ class Optimizer:
         if not sources or self.remaining <= 0:
             return None
         rng = np.random.default_rng([self.seed, self._next_id])
-        turn = Turn(sources, min(self.remaining, allowance), workers, rng, self._next_id)
+        request = ProposalRequest(
+            sources, min(self.remaining, allowance), workers, rng, self._next_id
+        )
         with isolated(int(rng.integers(2**63))):
-            proposal = self.strategy.propose(turn)
+            proposal = self.strategy.propose(request)
         return None if proposal is None else self.issue(proposal)
 
     def issue(self, proposal: Proposal) -> Query | None:
-        """Turn a proposal into a running query, if the budget allows."""
+        """ProposalRequest a proposal into a running query, if the budget allows."""
         parameters = self.history.parameters_at(proposal.x)
         with isolated():
             cost = self.costs.at(self.history.space.encode(parameters), proposal.source)

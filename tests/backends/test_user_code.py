@@ -1,7 +1,7 @@
 import importlib
 import sys
 
-from cages_dist.backends.user_code import users_code
+from cages_dist.backends.user_code import user_files
 
 
 def test_code_and_its_data_travel_but_secrets_runs_and_environments_stay(tmp_path, monkeypatch):
@@ -14,8 +14,8 @@ def test_code_and_its_data_travel_but_secrets_runs_and_environments_stay(tmp_pat
     monkeypatch.setattr("cages_dist.backends.user_code.MAX_FOLDER_BYTES", 1000)
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setitem(sys.modules, "my_rig", importlib.import_module("my_rig"))
-    assert sorted(users_code()[str(tmp_path)]) == sorted(travelling)
+    assert sorted(user_files()[str(tmp_path)]) == sorted(travelling)
 
     monkeypatch.setenv("HOME", str(tmp_path))
-    assert "table.csv" not in users_code()[str(tmp_path)]
-    assert not any("site-packages" in folder for folder in users_code())
+    assert "table.csv" not in user_files()[str(tmp_path)]
+    assert not any("site-packages" in folder for folder in user_files())

@@ -41,7 +41,7 @@ def test_progress_counts_every_sources_cost_and_only_the_targets_values(make_res
         {},
         {"value": 2},
     ]
-    progress = analysis.Progress.of(make_result(rows))
+    progress = analysis.TargetTrace.of(make_result(rows))
     assert progress.best.tolist() == [8, 8, 2]
     assert progress.cost.tolist() == progress.time.tolist() == [0, 1, 4]
 

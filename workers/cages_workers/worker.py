@@ -8,10 +8,10 @@ from types import FrameType
 
 from cages_workers.clock import Stopwatch, other_threads, tree_seconds
 from cages_workers.guard import Guard
+from cages_workers.host import SimulatorHost, failure
 from cages_workers.messages import Measurement, Task
-from cages_workers.parcel import Parcel
+from cages_workers.payload import WorkerPayload
 from cages_workers.processes import ProcessTree, adopt_orphans, reap_orphans
-from cages_workers.workbench import Workbench, failure
 
 
 @dataclass(frozen=True)
@@ -36,13 +36,13 @@ class Worker:
     def identify(self) -> Identity:
         return Identity(os.uname().nodename, os.getpid())
 
-    def unpack(self, parcel: Parcel) -> None:
-        parcel.unpack(self._tree.scratch)
-        self._parcel = parcel
-        self._workbench = Workbench(self._stopwatch, parcel.work_dir)
+    def unpack(self, payload: WorkerPayload) -> None:
+        payload.unpack(self._tree.scratch)
+        self._payload = payload
+        self._host = SimulatorHost(self._stopwatch, payload.work_dir)
 
     def set_up(self, source: str) -> str | None:
-        return self._workbench.set_up(source, lambda: self._parcel.load(source))
+        return self._host.set_up(source, lambda: self._payload.load(source))
 
     def cpu_seconds(self) -> float:
         return tree_seconds(os.getpid())
@@ -51,14 +51,14 @@ class Worker:
         reap_orphans()
         self._evaluating = True
         try:
-            return self._workbench.run(task)
+            return self._host.run(task)
         except BaseException as error:
             return failure(task.id, error)
         finally:
             self._evaluating = False
 
     def close(self) -> list[str]:
-        complaints = self._workbench.close()
+        complaints = self._host.close()
         sys.stdout.flush()
         return complaints
 

@@ -16,13 +16,13 @@ from ray.exceptions import RayError, RayTaskError
 
 from cages_dist.backends.base import cut_short
 from cages_dist.backends.checks import attached
-from cages_dist.backends.ray.links import describe_loss
+from cages_dist.backends.ray.connections import describe_loss
 from cages_dist.core.errors import InputError, unknown
 from cages_dist.core.problem import Source
 from cages_workers import clock
+from cages_workers.host import failure
 from cages_workers.messages import Measurement, Task
 from cages_workers.values import interpret
-from cages_workers.workbench import failure
 
 logger = logging.getLogger(__name__)
 
@@ -63,7 +63,7 @@ def clock_reader() -> Any:
     return read
 
 
-class AttachedLink:
+class AttachedConnection:
     """Answers for a worker on the actor's behalf. It has nothing to set up, close or kill."""
 
     node: str | None = None
@@ -99,7 +99,7 @@ class AttachedLink:
         except Exception as error:
             self._reply.set_exception(error)
 
-    def _await_turn(self, parcel: None) -> None:
+    def _await_turn(self, payload: None) -> None:
         """Let the actor finish starting, or a call that timed out, before another clock runs."""
         timeouts = [3 * (source.timeout or 0) for source in self._sources.values()]
         try:

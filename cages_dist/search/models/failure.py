@@ -67,6 +67,6 @@ def failure_model(history: History, centre: Array, unusable: Indices) -> Failure
         return Posterior(Covariance((term,), variance * own), inputs, failed, noise)
 
     settings = product((0.5, 0.85), (0.3 * extent, extent), (0.0, 0.9))
-    best = min((regression(*each) for each in settings), key=Posterior.surprise)
-    by_chance = regression(0.0, extent, 0.0).surprise()
-    return FailureModel(best) if best.surprise() < by_chance - EVIDENCE else None
+    best = min((regression(*each) for each in settings), key=Posterior.neg_log_likelihood)
+    by_chance = regression(0.0, extent, 0.0).neg_log_likelihood()
+    return FailureModel(best) if best.neg_log_likelihood() < by_chance - EVIDENCE else None

@@ -85,7 +85,9 @@ def most_probable(
 
     def evaluate(theta: Tensor) -> tuple[Posterior, float]:
         posterior = likelihood.posterior(theta)
-        return posterior, posterior.surprise() + float(precision @ (theta - centre).square()) / 2
+        return posterior, posterior.neg_log_likelihood() + float(
+            precision @ (theta - centre).square()
+        ) / 2
 
     theta = start.clamp(low, high)
     posterior, loss = evaluate(theta)

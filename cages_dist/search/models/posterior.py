@@ -83,7 +83,7 @@ class Posterior:
         alpha: Tensor = torch.linalg.solve_triangular(upper, self.innovations[:, None], upper=True)
         return alpha[:, 0]
 
-    def surprise(self) -> float:
+    def neg_log_likelihood(self) -> float:
         """The negative log marginal likelihood, up to a constant."""
         return float(self.innovations.square().sum() / 2 + self.factor.diagonal().log().sum())
 

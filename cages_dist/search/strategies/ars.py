@@ -5,7 +5,7 @@ from pydantic import Field, PositiveFloat, PositiveInt
 
 from cages_dist.core.space import Array
 from cages_dist.search.history import TARGET
-from cages_dist.search.strategies.base import Proposal, Strict, Turn
+from cages_dist.search.strategies.base import Proposal, ProposalRequest, Strict
 from cages_dist.search.strategies.planned import Planned, Queue, same_point
 
 
@@ -38,16 +38,16 @@ class Ars(Planned):
     options: ArsOptions
     state: ArsState
 
-    def begin(self, start: Array, turn: Turn) -> None:
-        super().begin(start, turn)
+    def begin(self, start: Array, request: ProposalRequest) -> None:
+        super().begin(start, request)
         self.state.iterate = start.tolist()
 
-    def choose(self, turn: Turn) -> Proposal | None:
-        if TARGET not in turn.sources or self.state.plans:
+    def choose(self, request: ProposalRequest) -> Proposal | None:
+        if TARGET not in request.sources or self.state.plans:
             return None
         self._step()
         x = np.array(self.state.iterate)
-        direction = turn.rng.standard_normal(len(x))
+        direction = request.rng.standard_normal(len(x))
         for sign in (1, -1):
             self.plan(
                 x + sign * self.options.exploration * self._reach() * direction, TARGET, "probe"
@@ -55,7 +55,7 @@ class Ars(Planned):
         probes = [plan.x for plan in self.state.plans]
         pair = Pair(direction=direction.tolist(), probes=probes, since=len(self.history))
         self.state.pairs.append(pair)
-        return self.next_planned(turn)
+        return self.next_planned(request)
 
     def _reach(self) -> Array:
         """Factors (d,) that stretch moves until an integer parameter's probes can differ."""

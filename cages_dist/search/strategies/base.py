@@ -20,7 +20,7 @@ class Strict(BaseModel):
 
 
 @dataclass(frozen=True)
-class Turn:
+class ProposalRequest:
     """The circumstances of one proposal.
 
     `sources` are those that may be asked now.
@@ -62,8 +62,8 @@ class Strategy(ABC):
         self.state = self.State()
 
     @abstractmethod
-    def propose(self, turn: Turn) -> Proposal | None:
-        """The next query, given those still running; None if none of `turn.sources` is of use."""
+    def propose(self, request: ProposalRequest) -> Proposal | None:
+        """The next query, given those still running; None if no source on offer is of use."""
 
     def recommend(self) -> tuple[int, float] | None:
         """On a noisy target, the row with the lowest estimated loss, and that estimate."""

@@ -6,7 +6,7 @@ from torch import Tensor
 
 from cages_dist.search.history import TARGET
 from cages_dist.search.models.covariance import join, split
-from cages_dist.search.strategies.base import Proposal, Turn
+from cages_dist.search.strategies.base import Proposal, ProposalRequest
 from cages_dist.search.strategies.planned import Design, Planned
 from cages_dist.search.strategies.reward import Reward
 from cages_dist.search.strategies.surrogate import Fitted, climb
@@ -22,8 +22,8 @@ class LogEI(Planned):
     State = Fitted
     state: Fitted
 
-    def choose(self, turn: Turn) -> Proposal | None:
-        if TARGET not in turn.sources:
+    def choose(self, request: ProposalRequest) -> Proposal | None:
+        if TARGET not in request.sources:
             return None
         model = Reward(self.history, self.state, kernel=None)
         asked = model.mean(split(model.exact.inputs)[0])
@@ -33,7 +33,7 @@ class LogEI(Planned):
             value: Tensor = acquisition(join(x, TARGET)[:, None])
             return value
 
-        raw = model.candidates(turn.rng, CANDIDATES)
+        raw = model.candidates(request.rng, CANDIDATES)
         climbed = climb(score, raw[score(raw).topk(RESTARTS).indices])
         x = torch.tensor(self.history.space.snap(torch.cat([climbed, raw]).numpy()))
         return Proposal(x[score(x).argmax()].numpy(), TARGET, "improvement")

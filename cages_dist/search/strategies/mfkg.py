@@ -7,7 +7,7 @@ from torch import Tensor
 
 from cages_dist.search.history import TARGET
 from cages_dist.search.models.covariance import join
-from cages_dist.search.strategies.base import Proposal, Turn
+from cages_dist.search.strategies.base import Proposal, ProposalRequest
 from cages_dist.search.strategies.planned import Planned, SourceDesign
 from cages_dist.search.strategies.reward import Reward
 from cages_dist.search.strategies.surrogate import Fitted, KernelName, climb
@@ -40,16 +40,16 @@ class KnowledgeGradient(Planned):
     options: KnowledgeGradientOptions
     state: KnowledgeGradientState
 
-    def choose(self, turn: Turn) -> Proposal | None:
+    def choose(self, request: ProposalRequest) -> Proposal | None:
         model = Reward(self.history, self.state, self.options.kernel)
-        raw = model.candidates(turn.rng, 8 * CANDIDATES)
+        raw = model.candidates(request.rng, 8 * CANDIDATES)
         peaks = climb(model.mean, raw[model.mean(raw).topk(RESTARTS).indices])
         peak = peaks[model.mean(peaks).argmax()]
         checked = self.history.space.snap(peak.numpy())
         check = self.costs.at(checked, TARGET)
-        can_check = TARGET in turn.sources and check <= turn.remaining
+        can_check = TARGET in request.sources and check <= request.remaining
         if not can_check or self.state.spent_since_check < self.options.check_every * check:
-            if query := self._most_valuable(model, peak, turn, turn.remaining - check):
+            if query := self._most_valuable(model, peak, request, request.remaining - check):
                 self.state.spent_since_check += self.costs.at(query.x, query.source)
                 return query
             if not can_check or self.history.running:
@@ -58,10 +58,10 @@ class KnowledgeGradient(Planned):
         return Proposal(checked, TARGET, "check")
 
     def _most_valuable(
-        self, model: Reward, peak: Tensor, turn: Turn, allowance: float
+        self, model: Reward, peak: Tensor, request: ProposalRequest, allowance: float
     ) -> Proposal | None:
         """One-shot optimisation: a query moves together with each of its fantasies' optima."""
-        fantasies, sources = self.options.fantasies, turn.sources
+        fantasies, sources = self.options.fantasies, request.sources
         column = torch.zeros(len(sources), 1, 1 + fantasies, dtype=torch.long)
         column[:, 0, 0] = torch.tensor(sources)
 
@@ -81,9 +81,9 @@ class KnowledgeGradient(Planned):
             return value / cost(x)
 
         raw = peak.repeat(len(sources), CANDIDATES, 1 + fantasies, 1)
-        raw[:, :, 0] = model.candidates(turn.rng, CANDIDATES)
+        raw[:, :, 0] = model.candidates(request.rng, CANDIDATES)
         # The optima start a little towards the query or away from it, as its result would pull.
-        pull = torch.tensor(turn.rng.uniform(-0.1, 0.3, (CANDIDATES, fantasies, 1)))
+        pull = torch.tensor(request.rng.uniform(-0.1, 0.3, (CANDIDATES, fantasies, 1)))
         raw[:, :, 1:] = (peak + pull * (raw[:, :, :1] - peak)).clip(0, 1)
         x = climb(score, raw.take_along_dim(score(raw).topk(RESTARTS).indices[..., None, None], 1))
         x[:, :, 0] = torch.tensor(self.history.space.snap(x[:, :, 0].numpy()))

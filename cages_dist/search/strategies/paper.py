@@ -15,7 +15,7 @@ from cages_dist.search.history import TARGET
 from cages_dist.search.models.covariance import join, split
 from cages_dist.search.models.kernels import latent_positions
 from cages_dist.search.models.posterior import GradientBelief
-from cages_dist.search.strategies.base import Proposal, Strict, Turn
+from cages_dist.search.strategies.base import Proposal, ProposalRequest, Strict
 from cages_dist.search.strategies.planned import Design, Planned, SourceDesign
 from cages_dist.search.strategies.steps import Stepper, StepRule
 from cages_dist.search.strategies.surrogate import Fitted, KernelName, Surrogate, climb
@@ -75,11 +75,11 @@ class Paper(Planned):
         """What observing each of inputs (m, d + 1) would teach about the gradient, shape (m,)."""
         return entropy_gain(model.exact, belief, inputs, model.noise[split(inputs)[1]])
 
-    def begin(self, start: Array, turn: Turn) -> None:
-        super().begin(start, turn)
+    def begin(self, start: Array, request: ProposalRequest) -> None:
+        super().begin(start, request)
         self.state.iterate, self.state.since = start.tolist(), len(self.history)
 
-    def choose(self, turn: Turn) -> Proposal | None:
+    def choose(self, request: ProposalRequest) -> Proposal | None:
         history, state = self.history, self.state
         x = np.array(state.iterate)
         batch = [
@@ -92,13 +92,13 @@ class Paper(Planned):
         belief = model.exact.gradient(torch.tensor(x))
         if not self._is_complete(batch, model):
             # What the last step's check on the target will cost is kept back.
-            allowance = turn.remaining - self.costs.at(x, TARGET)
-            if query := self._most_informative(model, belief, turn, allowance):
+            allowance = request.remaining - self.costs.at(x, TARGET)
+            if query := self._most_informative(model, belief, request, allowance):
                 return query
             if not batch or history.running:
                 return None
-        self._step(model.scale * belief.mean.numpy(), batch, turn.rng)
-        return self.next_planned(turn) or self.choose(turn)
+        self._step(model.scale * belief.mean.numpy(), batch, request.rng)
+        return self.next_planned(request) or self.choose(request)
 
     def insight(self) -> Insight | None:
         history, row = self.history, self.history.best_row()
@@ -131,11 +131,11 @@ class Paper(Planned):
         return bool(entropy <= options.entropy_threshold)
 
     def _most_informative(
-        self, model: Surrogate, belief: GradientBelief, turn: Turn, allowance: float
+        self, model: Surrogate, belief: GradientBelief, request: ProposalRequest, allowance: float
     ) -> Proposal | None:
         """The affordable (x, source) near the iterate with the most gain per cost."""
         space, centre = self.history.space, belief.point.numpy()
-        sources = [source for source in turn.sources if source < len(model.noise)]
+        sources = [source for source in request.sources if source < len(model.noise)]
         if not sources:
             return None
         radius = np.maximum(self.options.radius, space.resolution(centre))
@@ -150,7 +150,9 @@ class Paper(Planned):
         def cost(x: Tensor) -> Tensor:
             return torch.stack([self.costs(*pair) for pair in zip(x, sources, strict=True)])
 
-        raw = torch.tensor(turn.rng.uniform(lower, upper, (len(sources), CANDIDATES, len(centre))))
+        raw = torch.tensor(
+            request.rng.uniform(lower, upper, (len(sources), CANDIDATES, len(centre)))
+        )
         starts = raw.take_along_dim(log_gain(raw).topk(RESTARTS).indices[..., None], dim=1)
         climbed = climb(lambda x: log_gain(x) - cost(x).log(), starts, lower, upper, evaluations=8)
         x = torch.tensor(space.snap(torch.cat([climbed, starts], dim=1).numpy()))

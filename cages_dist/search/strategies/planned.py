@@ -10,7 +10,7 @@ from scipy.stats.qmc import LatinHypercube
 
 from cages_dist.core.space import Array
 from cages_dist.search.history import TARGET
-from cages_dist.search.strategies.base import Proposal, Strategy, Strict, Turn
+from cages_dist.search.strategies.base import Proposal, ProposalRequest, Strategy, Strict
 
 # Unit-cube positions this close are one point, after the round trip through the user's units.
 SAME_POINT = 1e-7
@@ -29,7 +29,7 @@ class SourceDesign(Design):
     initial_paired: bool = False
 
 
-class Plan(Strict):
+class PlannedQuery(Strict):
     x: list[float]
     source: int
     role: str
@@ -37,7 +37,7 @@ class Plan(Strict):
 
 class Queue(Strict):
     begun: bool = False
-    plans: list[Plan] = Field(default_factory=list)
+    plans: list[PlannedQuery] = Field(default_factory=list)
 
 
 class Planned(Strategy):
@@ -46,23 +46,23 @@ class Planned(Strategy):
     State: ClassVar[type[Strict]] = Queue
     state: Queue
 
-    def propose(self, turn: Turn) -> Proposal | None:
+    def propose(self, request: ProposalRequest) -> Proposal | None:
         if not self.state.begun:
             self.state.begun = True
-            self.begin(self.history.start(), turn)
-        return self.next_planned(turn) or self.choose(turn)
+            self.begin(self.history.start(), request)
+        return self.next_planned(request) or self.choose(request)
 
     @abstractmethod
-    def choose(self, turn: Turn) -> Proposal | None:
+    def choose(self, request: ProposalRequest) -> Proposal | None:
         """The next query when no planned one can be asked."""
 
-    def begin(self, start: Array, turn: Turn) -> None:
-        """Plan the initial design, less what earlier data already covers."""
+    def begin(self, start: Array, request: ProposalRequest) -> None:
+        """PlannedQuery the initial design, less what earlier data already covers."""
         history, design = self.history, self.options
 
         def latin(source: int, wanted: int) -> list[Array]:
             missing = max(0, wanted - int(np.sum(history.source == source)))
-            return list(LatinHypercube(len(start), seed=turn.rng).random(missing))
+            return list(LatinHypercube(len(start), seed=request.rng).random(missing))
 
         if not same_point(history.x[history.ok & (history.source == TARGET)], start).any():
             self.plan(start, TARGET, "start")
@@ -79,12 +79,15 @@ class Planned(Strategy):
 
     def plan(self, x: Array, source: int, role: str) -> None:
         snapped = self.history.space.snap(x).tolist()
-        self.state.plans.append(Plan(x=snapped, source=source, role=role))
+        self.state.plans.append(PlannedQuery(x=snapped, source=source, role=role))
 
-    def next_planned(self, turn: Turn) -> Proposal | None:
+    def next_planned(self, request: ProposalRequest) -> Proposal | None:
         for plan in self.state.plans:
             x = np.array(plan.x)
-            if plan.source in turn.sources and self.costs.at(x, plan.source) <= turn.remaining:
+            if (
+                plan.source in request.sources
+                and self.costs.at(x, plan.source) <= request.remaining
+            ):
                 self.state.plans.remove(plan)
                 return Proposal(x, plan.source, plan.role)
         return None

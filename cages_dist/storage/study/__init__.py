@@ -7,7 +7,7 @@ from typing import Any
 
 from cages_dist.core.errors import InputError
 from cages_dist.core.problem import Problem
-from cages_dist.storage.study.code import load_object, users_code
+from cages_dist.storage.study.code import load_object, reporting_user_errors
 from cages_dist.storage.study.reader import read_study
 
 __all__ = ["Study", "load_study"]
@@ -46,7 +46,7 @@ def load_study(spec: str) -> Study:
 def _from_python(file: str, name: str) -> Study:
     found = load_object(f"{file}:{name}", Path.cwd())
     if inspect.isroutine(found):
-        with users_code(file):
+        with reporting_user_errors(file):
             found = found()
     if not isinstance(found, Problem):
         expected = "a Problem, or a function that returns one"

@@ -27,7 +27,7 @@ def load_object(reference: str, base: Path) -> Any:
         found: Any = _load_file(resolve(where, base))
     else:
         _search_in(base)
-        with users_code(where):
+        with reporting_user_errors(where):
             found = importlib.import_module(where)
     for part in name.split("."):
         if not hasattr(found, part):
@@ -46,14 +46,14 @@ def _load_file(path: Path) -> ModuleType:
         root, name = root.parent, f"{root.name}.{name}"
     _search_in(path.parent)
     _search_in(root)
-    with users_code(path.name):
+    with reporting_user_errors(path.name):
         if _leads_to(name, path):
             return importlib.import_module(name)
         return _import_unnamed(path)
 
 
 @contextmanager
-def users_code(what: str) -> Iterator[None]:
+def reporting_user_errors(what: str) -> Iterator[None]:
     """Report whatever the user's code raises in one line, with the place where it was raised."""
     try:
         yield

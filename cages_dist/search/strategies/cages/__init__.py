@@ -9,13 +9,13 @@ import torch
 from cages_dist.core.records import Insight
 from cages_dist.core.space import Array
 from cages_dist.search.history import TARGET
-from cages_dist.search.strategies.base import Proposal, Strategy, Turn
+from cages_dist.search.strategies.base import Proposal, ProposalRequest, Strategy
 from cages_dist.search.strategies.cages.checks import is_noisy
 from cages_dist.search.strategies.cages.fitting import updated_fit
 from cages_dist.search.strategies.cages.insight import describe
 from cages_dist.search.strategies.cages.local import LocalModel
 from cages_dist.search.strategies.cages.search import next_query
-from cages_dist.search.strategies.cages.situation import Situation
+from cages_dist.search.strategies.cages.situation import SearchContext
 from cages_dist.search.strategies.cages.state import CagesState, Search
 from cages_dist.search.strategies.cages.window import Window
 
@@ -34,21 +34,23 @@ class Cages(Strategy):
     state: CagesState
 
     @torch.inference_mode()
-    def propose(self, turn: Turn) -> Proposal | None:
+    def propose(self, request: ProposalRequest) -> Proposal | None:
         if self.state.noisy is None:
             self.state.noisy = is_noisy(self.history)
             for search in self.state.searches.values() if self.state.noisy else ():
                 search.fit = None
-        if self._is_overcommitted(turn):
+        if self._is_overcommitted(request):
             return None
         active = self._active()
-        if self._has_room_for_more(len(active), turn) and self._begin(turn):
+        if self._has_room_for_more(len(active), request) and self._begin(request):
             active = self._active()
-        for index in self._in_order_of_need(active, turn):
-            proposal = next_query(Situation(self.history, self.costs, self.state, index, turn))
+        for index in self._in_order_of_need(active, request):
+            proposal = next_query(
+                SearchContext(self.history, self.costs, self.state, index, request)
+            )
             if proposal:
                 return proposal
-        return self.propose(turn) if self._active() != active else None
+        return self.propose(request) if self._active() != active else None
 
     @torch.inference_mode()
     def recommend(self) -> tuple[int, float] | None:
@@ -91,34 +93,34 @@ class Cages(Strategy):
     def _active(self) -> list[int]:
         return [int(key) for key, search in self.state.searches.items() if not search.ended]
 
-    def _target_evaluations_left(self, turn: Turn) -> float:
+    def _target_evaluations_left(self, request: ProposalRequest) -> float:
         centre = np.array(self.state.searches["0"].centre)
-        return turn.remaining / self.costs.at(centre, TARGET)
+        return request.remaining / self.costs.at(centre, TARGET)
 
-    def _is_overcommitted(self, turn: Turn) -> bool:
+    def _is_overcommitted(self, request: ProposalRequest) -> bool:
         """Whether so much of the budget is in flight that the rest should wait for its results."""
         history = self.history
         in_flight = sum(query.predicted_cost for query in history.running.values())
-        budget = history.cost[history.earlier :].sum() + in_flight + turn.remaining
+        budget = history.cost[history.earlier :].sum() + in_flight + request.remaining
         many = len(history.running) > 2 * history.space.dimensions + 4
         return many and bool(in_flight > budget / 4)
 
-    def _has_room_for_more(self, searches: int, turn: Turn) -> bool:
+    def _has_room_for_more(self, searches: int, request: ProposalRequest) -> bool:
         if not self.state.searches:
             return True
         best, ended = self.history.best_row(), len(self.state.searches) - searches
         if best is not None and ended - self.history.search[best] > FRUITLESS:
             return False
         if not searches:
-            return self._target_evaluations_left(turn) >= 2
+            return self._target_evaluations_left(request) >= 2
         # One gradient takes about d queries, and its curvature can use a few times that.
-        busy = turn.workers > searches * (3 * self.history.space.dimensions + 4)
-        return busy and self._target_evaluations_left(turn) >= SHARE * (searches + 1)
+        busy = request.workers > searches * (3 * self.history.space.dimensions + 4)
+        return busy and self._target_evaluations_left(request) >= SHARE * (searches + 1)
 
-    def _in_order_of_need(self, active: list[int], turn: Turn) -> list[int]:
+    def _in_order_of_need(self, active: list[int], request: ProposalRequest) -> list[int]:
         """The least busy first; but the end of the budget goes to the one that is ahead."""
         history = self.history
-        if len(active) > 1 and self._target_evaluations_left(turn) < len(active) + 2:
+        if len(active) > 1 and self._target_evaluations_left(request) < len(active) + 2:
             judged = history.ok & (history.source == TARGET)
             lowest = [
                 history.loss[judged & (history.search == i)].min(initial=np.inf) for i in active
@@ -127,23 +129,23 @@ class Cages(Strategy):
         load = Counter(query.search for query in history.running.values())
         return sorted(active, key=load.__getitem__)
 
-    def _begin(self, turn: Turn) -> bool:
+    def _begin(self, request: ProposalRequest) -> bool:
         """Add a search, unless the space or the budget has no place for one."""
         searches = self.state.searches
-        start = self._fresh_start(turn) if searches else self.history.start()
+        start = self._fresh_start(request) if searches else self.history.start()
         if start is not None:
             radius = max(0.1, RADIUS * math.sqrt(len(start)))
             point = start.tolist()
             searches[str(len(searches))] = Search(start=point, centre=point, radius=radius)
         return start is not None
 
-    def _fresh_start(self, turn: Turn) -> Array | None:
+    def _fresh_start(self, request: ProposalRequest) -> Array | None:
         """Far from the other searches; or where the target is known to work, if they all failed."""
         history, searches = self.history, self.state.searches.values()
         visited = np.array([point for each in searches for point in (each.start, each.centre)])
-        candidates = history.space.snap(turn.rng.uniform(0.1, 0.9, (10, visited.shape[1])))
+        candidates = history.space.snap(request.rng.uniform(0.1, 0.9, (10, visited.shape[1])))
         if history.space.integer.all():
-            candidates = history.space.snap(turn.rng.uniform(size=(200, visited.shape[1])))
+            candidates = history.space.snap(request.rng.uniform(size=(200, visited.shape[1])))
         candidates = candidates[[not history.asked(x, TARGET) for x in candidates]]
         best = history.best_row()
         if best is not None and all(each.ended == "failing" for each in searches):

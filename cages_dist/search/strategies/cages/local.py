@@ -15,7 +15,7 @@ from cages_dist.search.strategies.cages.state import Fit
 from cages_dist.search.strategies.cages.window import Window
 
 # Values that spread less than this many deviations of their noise say little about a slope.
-DROWN = 5.0
+MIN_SIGNAL_TO_NOISE = 5.0
 
 
 class LocalModel:
@@ -64,7 +64,9 @@ class LocalModel:
         source = self.window.source
         busiest = np.bincount(source[:30]).argmax()
         values = self.values.numpy()[source == busiest][: 2 * len(self.shape) + 4]
-        return len(values) > 4 and bool(values.var() < DROWN**2 * float(self.noise[busiest]))
+        return len(values) > 4 and bool(
+            values.var() < MIN_SIGNAL_TO_NOISE**2 * float(self.noise[busiest])
+        )
 
     def certainty(self, point: Array) -> float:
         """The z-score of the slope at `point` (d,), along the likeliest descent."""

@@ -10,7 +10,7 @@ from cages_dist.search.history import TARGET
 from cages_dist.search.strategies.base import Proposal
 from cages_dist.search.strategies.cages import region
 from cages_dist.search.strategies.cages.probe import best_probe
-from cages_dist.search.strategies.cages.situation import Situation
+from cages_dist.search.strategies.cages.situation import SearchContext
 from cages_dist.search.strategies.cages.state import Step
 from cages_dist.search.strategies.cages.step import best_step
 
@@ -32,57 +32,59 @@ class Plan(NamedTuple):
     sd: float
 
 
-def next_move(now: Situation) -> Proposal | None:
+def next_move(context: SearchContext) -> Proposal | None:
     """A step if one is worth its cost, or else a probe around where the search is heading."""
-    search, history, dimensions = now.search, now.history, len(now.centre)
-    news = now.own[now.own >= search.stepped_at]
+    search, history, dimensions = context.search, context.history, len(context.centre)
+    news = context.own[context.own >= search.stepped_at]
     probes = sum(history.evaluations[row].role == "gradient" for row in news)
     overdue = probes > dimensions
     # A step in flight is not waited for, but the next one needs news of its own.
     informed = len(news) >= (max(2, dimensions // 3) if search.steps else 1)
     informed = informed and (probes > 0 or not search.setbacks)
     step = heading = None
-    if len(search.steps) == 1 and not len(news) and now.turn.workers > dimensions / 2 + 1:
-        step = _take(now, _plan(now, BOLD), bold=True)
-    elif overdue or (informed and now.model.certainty(now.centre) >= CERTAINTY):
-        plan = _plan(now, 1.0)
-        length = float(np.linalg.norm((plan.point - now.centre) / now.widths))
+    if len(search.steps) == 1 and not len(news) and context.request.workers > dimensions / 2 + 1:
+        step = _take(context, _plan(context, BOLD), bold=True)
+    elif overdue or (informed and context.model.certainty(context.centre) >= CERTAINTY):
+        plan = _plan(context, 1.0)
+        length = float(np.linalg.norm((plan.point - context.centre) / context.widths))
         if length < SHORTEST and overdue and plan.fall > plan.sd:
             # The optimum is far closer than the radius, so the region closes in at once.
             # Under noise it stays wide, or the probes would differ by noise alone.
-            if not (now.noisy or now.model.is_flat()):
+            if not (context.noisy or context.model.is_flat()):
                 region.resize(search, search.radius * max(10 * length, 0.1))
-            step = _take(now, plan, bold=False)
+            step = _take(context, plan, bold=False)
         elif length >= SHORTEST:
             heading = plan.point if plan.fall > plan.sd else None
             if overdue or plan.fall >= max(plan.sd, search.usual_fall * DECAY**probes):
-                step = _take(now, plan, bold=False)
+                step = _take(context, plan, bold=False)
     if overdue and not step:
         search.stepped_at, search.setbacks = len(history), search.setbacks + 1
-        region.resize(search, search.radius * (2 if now.model.is_flat() else 0.5))
-    return step or best_probe(now, _latest_point(now) if heading is None else heading)
+        region.resize(search, search.radius * (2 if context.model.is_flat() else 0.5))
+    return step or best_probe(context, _latest_point(context) if heading is None else heading)
 
 
-def _plan(now: Situation, boldness: float) -> Plan:
-    point = best_step(now.model, now.failures, now.centre, boldness * now.widths, 1 / boldness)
-    mean, sd = now.model.change(now.centre, point[None])
+def _plan(context: SearchContext, boldness: float) -> Plan:
+    point = best_step(
+        context.model, context.failures, context.centre, boldness * context.widths, 1 / boldness
+    )
+    mean, sd = context.model.change(context.centre, point[None])
     return Plan(point, -float(mean[0]), float(sd[0]))
 
 
-def _take(now: Situation, plan: Plan, *, bold: bool) -> Proposal | None:
-    search, sources = now.search, now.useful
-    worth = now.model.learnt_about_change(now.centre, plan.point, sources)
+def _take(context: SearchContext, plan: Plan, *, bold: bool) -> Proposal | None:
+    search, sources = context.search, context.useful
+    worth = context.model.learnt_about_change(context.centre, plan.point, sources)
     # A step that is sure to work only needs confirming, which any related source can do.
-    worth += 0.05 * (plan.fall * now.model.correlation[TARGET, sources]) ** 2
-    source = sources[np.argmax(worth / [now.cost[each] for each in sources])]
-    if plan.fall <= 0 or not (step := now.unasked([plan.point], [source], "step")):
+    worth += 0.05 * (plan.fall * context.model.correlation[TARGET, sources]) ** 2
+    source = sources[np.argmax(worth / [context.cost[each] for each in sources])]
+    if plan.fall <= 0 or not (step := context.unasked([plan.point], [source], "step")):
         return None
-    search.stepped_at = len(now.history)
+    search.stepped_at = len(context.history)
     if not bold:
         search.usual_fall = math.sqrt(plan.fall) * math.sqrt(search.usual_fall or plan.fall)
     search.steps.append(
         Step(
-            id=now.turn.id,
+            id=context.request.id,
             origin=search.centre,
             predicted=plan.fall,
             radius=search.radius,
@@ -92,8 +94,8 @@ def _take(now: Situation, plan: Plan, *, bold: bool) -> Proposal | None:
     return step
 
 
-def _latest_point(now: Situation) -> Array:
+def _latest_point(context: SearchContext) -> Array:
     """Probes overlap the evaluation of a step: they surround its point, as if it had worked."""
-    running = now.history.running
-    careful = [step.id for step in now.search.steps if step.id in running and not step.bold]
-    return now.history.position(running[careful[-1]]) if careful else now.centre
+    running = context.history.running
+    careful = [step.id for step in context.search.steps if step.id in running and not step.bold]
+    return context.history.position(running[careful[-1]]) if careful else context.centre

@@ -13,7 +13,7 @@ from cages_dist.search.models.failure import success_rates
 from cages_dist.search.models.posterior import GradientBelief, Posterior, cholesky
 from cages_dist.search.strategies.base import Proposal
 from cages_dist.search.strategies.cages.local import LocalModel
-from cages_dist.search.strategies.cages.situation import Situation
+from cages_dist.search.strategies.cages.situation import SearchContext
 
 DIRECTIONS = 12
 # In widths. Left to itself, the gain prefers probes so close that they teach nothing of curvature.
@@ -22,23 +22,23 @@ MOST_RUNNING = 100
 TOLERANCE, DAMPING = 0.3, 0.3
 
 
-def best_probe(now: Situation, point: Array) -> Proposal | None:
+def best_probe(context: SearchContext, point: Array) -> Proposal | None:
     """The query that tells most per cost about the gradient at `point` (d,), if any is left."""
-    history, model, sources = now.history, now.model, now.useful
+    history, model, sources = context.history, context.model, context.useful
     posterior = _awaiting_running(model, point)
-    belief, regret = _with_tolerance(posterior, point, torch.tensor(now.widths))
-    x = torch.tensor(_candidates(history.space, point, now.widths, regret, now.turn.rng))
+    belief, regret = _with_tolerance(posterior, point, torch.tensor(context.widths))
+    x = torch.tensor(_candidates(history.space, point, context.widths, regret, context.request.rng))
     inputs = torch.cat([join(x, source) for source in sources])
     source = split(inputs)[1]
     gain = entropy_gain(posterior, belief, inputs, model.noise[source])
-    if now.failures:
+    if context.failures:
         # Gains differ little from place to place, so the risk must count several times over.
-        chance = (1 - now.failures.risk(inputs)).clamp(1e-2, 1) ** 4
+        chance = (1 - context.failures.risk(inputs)).clamp(1e-2, 1) ** 4
     else:
         chance = torch.tensor(success_rates(history))[source]
-    value = gain * chance / torch.cat([now.costs(x, each) for each in sources])
+    value = gain * chance / torch.cat([context.costs(x, each) for each in sources])
     ranked = inputs[value.argsort(descending=True, stable=True)].numpy()
-    proposals = (now.unasked([row[:-1]], [int(row[-1])], "gradient") for row in ranked)
+    proposals = (context.unasked([row[:-1]], [int(row[-1])], "gradient") for row in ranked)
     return next(filter(None, proposals), None)
 
 

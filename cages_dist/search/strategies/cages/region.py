@@ -6,7 +6,7 @@ import numpy as np
 
 from cages_dist.search.history import TARGET, Indices
 from cages_dist.search.strategies.cages.local import LocalModel
-from cages_dist.search.strategies.cages.situation import Situation
+from cages_dist.search.strategies.cages.situation import SearchContext
 from cages_dist.search.strategies.cages.state import Ending, Search, Step
 
 # Factors on the radius after a step that failed, one that worked but was short, one that worked
@@ -22,10 +22,15 @@ def resize(search: Search, radius: float) -> None:
     search.radius = min(radius, 0.5 * math.sqrt(len(search.centre)))
 
 
-def digest(now: Situation) -> None:
+def digest(context: SearchContext) -> None:
     """Take in the results that the search has not seen yet."""
-    search, history, window, verified = now.search, now.history, now.model.window, now.verified
-    fresh = now.own[now.own >= search.seen]
+    search, history, window, verified = (
+        context.search,
+        context.history,
+        context.model.window,
+        context.verified,
+    )
+    fresh = context.own[context.own >= search.seen]
     search.seen = len(history)
     if not len(fresh):
         return
@@ -34,33 +39,33 @@ def digest(now: Situation) -> None:
     for row in fresh:
         evaluation = history.evaluations[row]
         if evaluation.id in steps:
-            _judge(search, steps[evaluation.id], row, now.model)
+            _judge(search, steps[evaluation.id], row, context.model)
         elif evaluation.role == "check" and history.ok[row]:
             to_beat = history.loss[verified[verified < row]].min(initial=np.inf)
             patience = (
                 2 * search.patience + 2 if history.loss[row] < to_beat else search.patience / 4
             )
             search.patience = min(patience, MOST_PATIENCE)
-    nearest = np.intersect1d(window.rows[:12], now.own)
+    nearest = np.intersect1d(window.rows[:12], context.own)
     lowest = verified[history.loss[verified].argsort(kind="stable")[:3]]
-    _recentre(now, np.intersect1d(np.concatenate([fresh, nearest, lowest]), window.rows))
+    _recentre(context, np.intersect1d(np.concatenate([fresh, nearest, lowest]), window.rows))
 
 
-def ending(now: Situation) -> Ending | None:
+def ending(context: SearchContext) -> Ending | None:
     """Why the search should end, if it should."""
-    search, history = now.search, now.history
-    own = now.own[now.own >= history.earlier]
+    search, history = context.search, context.history
+    own = context.own[context.own >= history.earlier]
     targets = own[history.source[own] == TARGET]
-    if not len(now.verified) and len(targets) >= 4:
+    if not len(context.verified) and len(targets) >= 4:
         return "failing"
     if search.radius < SMALLEST_RADIUS:
         return "converged"
     # Under noise, new records are rare even while the estimate is still improving.
-    stretch = (5 * history.space.dimensions + 20) * (4 if now.noisy else 1)
+    stretch = (5 * history.space.dimensions + 20) * (4 if context.noisy else 1)
     if len(own) <= stretch or len(targets) < 4:
         return None
     # A search that trails the best one must close that gap, not merely creep.
-    mine = history.loss[now.verified]
+    mine = history.loss[context.verified]
     gap = mine.min() - history.loss[history.best_row()] if len(mine) else 0.0
     units = search.fit.units if search.fit else [1.0] * len(history.source_index)
     recent = own >= min(own[-stretch], targets[-3])
@@ -94,12 +99,12 @@ def _judge(search: Search, step: Step, row: int, model: LocalModel) -> None:
     resize(search, max(radius, WIDEN * step.radius) if model.is_flat() else radius)
 
 
-def _recentre(now: Situation, rows: Indices) -> None:
-    points = now.history.x[rows]
-    mean, sd = now.model.change(now.centre, points)
+def _recentre(context: SearchContext, rows: Indices) -> None:
+    points = context.history.x[rows]
+    mean, sd = context.model.change(context.centre, points)
     score, to_beat = mean + CAUTION * sd, 0.0
-    if failures := now.failures:
+    if failures := context.failures:
         score[[failures.target_risk(point)[0] > 0.5 for point in points]] = np.inf
-        to_beat = np.inf if failures.target_risk(now.centre)[0] > 0.5 else 0.0
+        to_beat = np.inf if failures.target_risk(context.centre)[0] > 0.5 else 0.0
     if score.min(initial=np.inf) < to_beat:
-        now.search.centre = points[score.argmin()].tolist()
+        context.search.centre = points[score.argmin()].tolist()

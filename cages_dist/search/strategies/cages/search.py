@@ -16,52 +16,54 @@ from cages_dist.search.history import TARGET
 from cages_dist.search.strategies.base import Proposal
 from cages_dist.search.strategies.cages import checks, region
 from cages_dist.search.strategies.cages.moves import next_move
-from cages_dist.search.strategies.cages.situation import Situation
+from cages_dist.search.strategies.cages.situation import SearchContext
 
 
-def next_query(now: Situation) -> Proposal | None:
+def next_query(context: SearchContext) -> Proposal | None:
     """None if the search has ended, or has no use for the free sources."""
-    search = now.search
+    search = context.search
     # If the budget barely covers two values of the target, the first is better spent on cheap ones.
-    frugal = now.spare < 1.5 * now.cost[TARGET] and len(now.history.source_index) > 1
-    first = [each for each in now.affordable if each != TARGET or not frugal]
-    if opening := now.unasked([np.array(search.start)], first, "start"):
+    frugal = context.spare < 1.5 * context.cost[TARGET] and len(context.history.source_index) > 1
+    first = [each for each in context.affordable if each != TARGET or not frugal]
+    if opening := context.unasked([np.array(search.start)], first, "start"):
         return opening
-    search.ended = region.ending(now)
-    window = now.window
+    search.ended = region.ending(context)
+    window = context.window
     plateau = len(window) > window.sources + 2 and not window.deviation.any()
-    if not len(window) or (plateau and now.affordable):
-        return None if search.ended else _scatter(now)
-    region.digest(now)
-    if now.noisy:
-        search.best = now.model.most_promising()
+    if not len(window) or (plateau and context.affordable):
+        return None if search.ended else _scatter(context)
+    region.digest(context)
+    if context.noisy:
+        search.best = context.model.most_promising()
     if not search.ended:
-        if not now.useful:
-            return checks.last_check(now)
-        proposal = checks.pair(now) or checks.rehear(now) or checks.repeat(now)
-        proposal = proposal or checks.check(now) or next_move(now)
+        if not context.useful:
+            return checks.last_check(context)
+        proposal = checks.pair(context) or checks.rehear(context) or checks.repeat(context)
+        proposal = proposal or checks.check(context) or next_move(context)
         if proposal:
-            affordable = now.costs.at(proposal.x, proposal.source) <= now.spare
-            return proposal if affordable else checks.last_check(now)
-        if TARGET not in now.useful:
-            return checks.last_check(now)
-        if now.running:
+            affordable = context.costs.at(proposal.x, proposal.source) <= context.spare
+            return proposal if affordable else checks.last_check(context)
+        if TARGET not in context.useful:
+            return checks.last_check(context)
+        if context.running:
             return None
         # Every neighbour has been asked, as happens among integers.
         search.ended = "converged"
-    return checks.at_centre(now)
+    return checks.at_centre(context)
 
 
-def _scatter(now: Situation) -> Proposal | None:
+def _scatter(context: SearchContext) -> Proposal | None:
     """With no slope to go by, a random point: the farther off, the more have taught nothing."""
-    history, centre = now.history, now.centre
-    if not now.affordable:
-        return checks.at_centre(now)
-    radius = now.search.radius * (1 + len(now.own) / 3)
+    history, centre = context.history, context.centre
+    if not context.affordable:
+        return checks.at_centre(context)
+    radius = context.search.radius * (1 + len(context.own) / 3)
     reach = np.maximum(radius / math.sqrt(len(centre)), history.space.resolution(centre))
     low, high = (centre - reach).clip(0, 1), (centre + reach).clip(0, 1)
-    points = history.space.snap(now.turn.rng.uniform(low, high, (20, len(centre))))
+    points = history.space.snap(context.request.rng.uniform(low, high, (20, len(centre))))
     # The sources share the spending, in case the cheapest is the one that is blind or broken.
-    spent = np.bincount(history.source[now.own], history.cost[now.own], now.window.sources)
-    source = min(now.affordable, key=lambda each: spent[each] + now.cost[each])
-    return now.unasked(points, [source], "gradient")
+    spent = np.bincount(
+        history.source[context.own], history.cost[context.own], context.window.sources
+    )
+    source = min(context.affordable, key=lambda each: spent[each] + context.cost[each])
+    return context.unasked(points, [source], "gradient")

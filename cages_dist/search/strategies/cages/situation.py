@@ -10,7 +10,7 @@ from cages_dist.core.space import Array
 from cages_dist.search.history import TARGET, History
 from cages_dist.search.models.cost import CostModel
 from cages_dist.search.models.failure import FailureModel, failure_model
-from cages_dist.search.strategies.base import Proposal, Turn
+from cages_dist.search.strategies.base import Proposal, ProposalRequest
 from cages_dist.search.strategies.cages.fitting import updated_fit
 from cages_dist.search.strategies.cages.local import LocalModel
 from cages_dist.search.strategies.cages.state import CagesState
@@ -22,24 +22,29 @@ RESERVE = 1.3
 USELESS, VERDICT = 0.35, 4
 
 
-class Situation:
+class SearchContext:
     """`own` are the search's rows of the history, and `verified` those where the target worked.
 
     `spare` is the budget less what a last check needs; `affordable` are the free sources within it.
     """
 
     def __init__(
-        self, history: History, costs: CostModel, state: CagesState, index: int, turn: Turn
+        self,
+        history: History,
+        costs: CostModel,
+        state: CagesState,
+        index: int,
+        request: ProposalRequest,
     ) -> None:
-        self.history, self.costs, self.turn = history, costs, turn
+        self.history, self.costs, self.request = history, costs, request
         self.index, self.search, self.noisy = index, state.searches[str(index)], state.noisy
         self.own = own = np.flatnonzero(history.search == index)
         self.verified = own[(history.source[own] == TARGET) & history.ok[own]]
         self.running = [query for query in history.running.values() if query.search == index]
-        self.cost = {source: costs.at(self.centre, source) for source in {TARGET, *turn.sources}}
+        self.cost = {source: costs.at(self.centre, source) for source in {TARGET, *request.sources}}
         fixed = costs.unit == "declared" and not callable(history.problem.target.cost)
-        self.spare = turn.remaining - self.cost[TARGET] * (1 if fixed else RESERVE)
-        self.affordable = [source for source in turn.sources if self.cost[source] <= self.spare]
+        self.spare = request.remaining - self.cost[TARGET] * (1 if fixed else RESERVE)
+        self.affordable = [source for source in request.sources if self.cost[source] <= self.spare]
 
     @property
     def centre(self) -> Array:
@@ -109,7 +114,7 @@ class Situation:
             loss = np.inf if each.value is None else self.history.problem.sign * each.value
             fruitless = 0 if loss < lowest.get(each.source, np.inf) else fruitless + 1
             lowest[each.source] = min(loss, lowest.get(each.source, np.inf))
-        return fruitless > 2 * self.history.space.dimensions + 10 + self.turn.workers
+        return fruitless > 2 * self.history.space.dimensions + 10 + self.request.workers
 
     def unasked(self, points: Iterable[Array], sources: list[int], role: str) -> Proposal | None:
         """The first of the points and sources that has not been asked yet."""

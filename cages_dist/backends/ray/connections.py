@@ -12,7 +12,7 @@ import ray
 from ray.exceptions import RayError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from cages_dist.backends.slot import WorkerLost
+from cages_dist.backends.supervisor import WorkerLost
 from cages_workers.clock import tree_seconds
 from cages_workers.processes import ProcessTree
 from cages_workers.worker import Identity
@@ -23,7 +23,7 @@ _ERRAND_SECONDS = 30.0
 _EXIT_SECONDS = 3.0
 
 
-class ActorLink:
+class ActorConnection:
     def __init__(self, actor_class: Any, options: Mapping[str, Any], *, embedded: bool) -> None:
         require_session()
         self._mark = ProcessTree().mark

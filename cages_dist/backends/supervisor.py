@@ -33,7 +33,7 @@ class _Dismissed(Exception):
     pass
 
 
-class Link(Protocol):
+class WorkerConnection(Protocol):
     """Calls the methods of a `cages_workers.worker.Worker`, one at a time."""
 
     @property
@@ -57,16 +57,16 @@ class Link(Protocol):
 
 @dataclass(frozen=True)
 class Report:
-    """News from a slot. `fault` is why its worker was lost before it was ready."""
+    """News from a supervisor. `fault` is why its worker was lost before it was ready."""
 
-    slot: "Slot"
+    supervisor: "WorkerSupervisor"
     state: State
     measurement: Measurement | None = None
     fault: str | None = None
     bug: Exception | None = None
 
 
-class Slot:
+class WorkerSupervisor:
     """`state` is for the backend to keep, from the reports that arrive in its queue.
 
     `broken` has the error of each source that the worker could not set up.
@@ -76,8 +76,8 @@ class Slot:
         self,
         name: str,
         sources: Sequence[Source],
-        connect: Callable[[], Link],
-        parcel: object,
+        connect: Callable[[], WorkerConnection],
+        payload: object,
         reports: SimpleQueue[Report],
     ) -> None:
         self.name = name
@@ -85,7 +85,7 @@ class Slot:
         self.requested_at = time.monotonic()
         self.broken: dict[str, str] = {}
         self._sources = {source.name: source for source in sources}
-        self._parcel = parcel
+        self._payload = payload
         self._reports = reports
         self._tasks: SimpleQueue[Task | None] = SimpleQueue()
         self._dismissed = threading.Event()
@@ -109,16 +109,16 @@ class Slot:
     def join(self) -> None:
         self._ended.wait()
 
-    def _live(self, connect: Callable[[], Link]) -> None:
+    def _live(self, connect: Callable[[], WorkerConnection]) -> None:
         last, closed = Report(self, "gone"), False
         try:
-            self._link = connect()
+            self._connection = connect()
             try:
                 last = self._start() or self._serve()
             except _Dismissed:
                 closed = self._close()
             finally:
-                self._link.kill(closed=closed)
+                self._connection.kill(closed=closed)
         except Exception as error:
             last = replace(last, bug=error)
         finally:
@@ -130,7 +130,7 @@ class Slot:
         try:
             self._call("identify")
             self._reports.put(Report(self, "starting"))
-            self._call("unpack", self._parcel)
+            self._call("unpack", self._payload)
             for name in self._sources:
                 doing = f"setting up source {name!r}"
                 if complaint := self._call("set_up", name):
@@ -148,7 +148,7 @@ class Slot:
             except WorkerLost as error:
                 logger.info("%s is replaced: %s", self.name, error)
                 return Report(self, "gone")
-            measurement = replace(self._run(task), worker=self.name, node=self._link.node)
+            measurement = replace(self._run(task), worker=self.name, node=self._connection.node)
             if measurement.status in {"timeout", "lost"}:
                 return Report(self, "gone", measurement)
             self._reports.put(Report(self, "idle", measurement))
@@ -173,12 +173,12 @@ class Slot:
                 return measurement
         except WorkerLost as error:
             return cut_short(task, "lost", str(error), started_at)
-        after = self._link.cpu_seconds()
+        after = self._connection.cpu_seconds()
         burnt = None if before is None or not after else max(after - before, 0.0)
         return timed_out(task, limit, started_at, burnt)
 
     def _call(self, method: str, *arguments: Any, timeout: float = math.inf) -> Any:
-        self._link.send(method, *arguments)
+        self._connection.send(method, *arguments)
         self._awaited: str | None = method
         return self._receive(timeout, unless=self._dismissed)
 
@@ -187,7 +187,7 @@ class Slot:
         while not unless.is_set():
             left = deadline - time.monotonic()
             try:
-                reply = self._link.receive(min(max(left, 0.0), _POLL_SECONDS))
+                reply = self._connection.receive(min(max(left, 0.0), _POLL_SECONDS))
             except TimeoutError:
                 if left <= 0:
                     raise
@@ -205,10 +205,10 @@ class Slot:
             return False
         try:
             if self._awaited == "run":
-                self._link.interrupt()
+                self._connection.interrupt()
             if self._awaited:
                 self._receive(_INTERRUPT_SECONDS, unless=self._abandoned)
-            self._link.send("close")
+            self._connection.send("close")
             for complaint in self._receive(_CLOSE_SECONDS, unless=self._abandoned):
                 logger.warning("%s", complaint)
         except _Dismissed:

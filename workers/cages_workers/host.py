@@ -25,7 +25,7 @@ class Recipe(NamedTuple):
     kwargs: Mapping[str, Any]
 
 
-class Workbench:
+class SimulatorHost:
     """Whatever a simulator raises, here or in its set-up, comes out as a failed measurement."""
 
     def __init__(self, stopwatch: Stopwatch, work_dir: Path | None) -> None:

@@ -18,8 +18,8 @@ from cages_dist.backends.checks import attached
 from cages_dist.backends.machine import cores, local_thread_limits, thread_limits
 from cages_dist.backends.pooled import Pool, PooledBackend
 from cages_dist.backends.ray import session
-from cages_dist.backends.ray.attached import AttachedLink, clock_reader, find_actor
-from cages_dist.backends.ray.links import ActorLink
+from cages_dist.backends.ray.attached import AttachedConnection, clock_reader, find_actor
+from cages_dist.backends.ray.connections import ActorConnection
 from cages_dist.backends.ray.placement import (
     Resources,
     actor_options,
@@ -29,11 +29,11 @@ from cages_dist.backends.ray.placement import (
     shortfall,
 )
 from cages_dist.backends.shipping import pack
-from cages_dist.backends.slot import Link
-from cages_dist.backends.user_code import is_installed, users_code
+from cages_dist.backends.supervisor import WorkerConnection
+from cages_dist.backends.user_code import is_installed, user_files
 from cages_dist.core.errors import CagesError, InputError, positive_number
 from cages_dist.core.problem import Problem, Source
-from cages_workers.parcel import Parcel
+from cages_workers.payload import WorkerPayload
 from cages_workers.worker import ActorWorker
 
 logger = logging.getLogger(__name__)
@@ -49,14 +49,14 @@ def open_ray(
     embedded = session.is_embedded(address)
     workers = (workers or cores()) if embedded else workers
     with ExitStack() as cleanup:
-        site = RaySite(problem, workers, work_dir, embedded=embedded)
-        cleanup.callback(site.close)
-        site.open(address)
+        provider = RayProvider(problem, workers, work_dir, embedded=embedded)
+        cleanup.callback(provider.close)
+        provider.open(address)
         cleanup.pop_all()
-    return PooledBackend(site, workers)
+    return PooledBackend(provider, workers)
 
 
-class RaySite:
+class RayProvider:
     """Sources with needs of their own get actors of their own. The rest share theirs."""
 
     def __init__(
@@ -77,7 +77,7 @@ class RaySite:
         self.pools += [Pool(shared, None)] if shared else []
         self._options = {pool: actor_options(pool.sources[0]) for pool in self.pools}
         self._needs = {pool: request(options) for pool, options in self._options.items()}
-        self._parcels: dict[Pool, Any] = {
+        self._payloads: dict[Pool, Any] = {
             pool: pack(problem, pool.sources, work_dir) for pool in self.pools
         }
         self._handles: dict[Pool, Any] = {}
@@ -89,9 +89,9 @@ class RaySite:
         connection = session.embedded(self._fit_in()) if self._embedded else session.joined(address)
         self._session.enter_context(connection)
         self._actor_class = ray.remote(ActorWorker)
-        code = {} if self._embedded else users_code()
-        for pool, parcel in self._parcels.items():
-            self._parcels[pool] = ray.put(replace(self._addressed(parcel, pool), code=code))
+        code = {} if self._embedded else user_files()
+        for pool, payload in self._payloads.items():
+            self._payloads[pool] = ray.put(replace(self._addressed(payload, pool), code=code))
         self._read_clocks = clock_reader()
         # Sources that share an actor share its turns, or each would be charged the other's time.
         by_actor: dict[Any, list[Source]] = {}
@@ -108,13 +108,13 @@ class RaySite:
         wanted = {pool: pool.limit or workers or max(fitting[pool], 1) for pool in self.pools}
         return {pool: min(size, workers or size) for pool, size in wanted.items()}
 
-    def connect(self, pool: Pool) -> Link:
+    def connect(self, pool: Pool) -> WorkerConnection:
         if pool in self._handles:
-            return AttachedLink(self._handles[pool], pool.sources, self._read_clocks)
-        return ActorLink(self._actor_class, self._options[pool], embedded=self._embedded)
+            return AttachedConnection(self._handles[pool], pool.sources, self._read_clocks)
+        return ActorConnection(self._actor_class, self._options[pool], embedded=self._embedded)
 
-    def parcel(self, pool: Pool) -> object:
-        return self._parcels.get(pool)
+    def payload(self, pool: Pool) -> object:
+        return self._payloads.get(pool)
 
     def is_crowded_out(self, pool: Pool, waited: float) -> bool:
         if pool in self._handles:
@@ -138,7 +138,7 @@ class RaySite:
         return not lack
 
     def close(self) -> None:
-        self._parcels.clear()
+        self._payloads.clear()
         self._session.close()
 
     def _fit_in(self) -> int:
@@ -156,18 +156,18 @@ class RaySite:
             total += cpus * pool.limit
         return math.ceil(total)
 
-    def _addressed(self, parcel: Parcel, pool: Pool) -> Parcel:
-        """The parcel, with the surroundings that suit where it is going."""
+    def _addressed(self, payload: WorkerPayload, pool: Pool) -> WorkerPayload:
+        """The payload, with the surroundings that suit where it is going."""
         environment = thread_limits(self._needs[pool].get("CPU", 1))
         if not self._embedded:
-            path = [folder for folder in parcel.path if not is_installed(folder)]
-            parcel = replace(parcel, path=path)
+            path = [folder for folder in payload.path if not is_installed(folder)]
+            payload = replace(payload, path=path)
         elif self._workers and "num_cpus" not in self._options[pool]:
             environment = local_thread_limits(self._workers)
         if self._embedded:
             environment["HOME"] = str(Path.home())
         chosen = (self._options[pool].get("runtime_env") or {}).get("env_vars", {})
-        return replace(parcel, environment={**environment, **chosen})
+        return replace(payload, environment={**environment, **chosen})
 
     def _fitting(self, nodes: list[Resources]) -> dict[Pool, int]:
         # A worker that asks for no CPU still gets no more than a CPU's worth of company.

@@ -9,12 +9,12 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from cages_workers.host import Recipe
 from cages_workers.program import File
-from cages_workers.workbench import Recipe
 
 
 @dataclass(frozen=True, kw_only=True)
-class Parcel:
+class WorkerPayload:
     """`recipes` are pickles by source. `code` holds files by folder, for nodes that lack them.
 
     `example` is a point: unpickling it imports NumPy ahead of the first timeout, if it is needed.
