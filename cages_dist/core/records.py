@@ -1,6 +1,6 @@
 """The facts of a run: what was asked, what came back, and what the search made of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from cages_dist.core.space import Point
@@ -66,6 +66,20 @@ class Best:
     estimated: bool = False
 
 
+@dataclass(frozen=True)
+class Slice:
+    """The model's belief about the target along one parameter, with the rest at the best point.
+
+    `label` is the parameter's entry in `Space.labels`, and `positions` are unit-cube coordinates
+    along it, in rising order. `mean` and `sd` go with them, in the objective's own sign and units.
+    """
+
+    label: str
+    positions: list[float]
+    mean: list[float]
+    sd: list[float]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Insight:
     """What the model has learnt near the best point.
@@ -81,3 +95,4 @@ class Insight:
     gradient_sd: list[float]
     converged: bool = False
     searches: int = 1
+    slices: list[Slice] = field(default_factory=list)
