@@ -11,8 +11,8 @@ from importlib.util import find_spec
 import numpy as np
 from scipy.optimize import minimize
 
+from cages_dist.bench.case import Case
 from cages_dist.bench.runs import Curve
-from cages_dist.bench.suite import Case
 from cages_dist.core.errors import CagesError
 from cages_dist.core.problem import Source
 from cages_dist.core.space import Array, Point

@@ -10,9 +10,10 @@ from pathlib import Path
 from signal import SIG_IGN, SIGINT, signal
 from tempfile import TemporaryDirectory
 
+from cages_dist.bench.case import Case
 from cages_dist.bench.peers import PEERS
 from cages_dist.bench.runs import Curve, Run, run_path
-from cages_dist.bench.suite import Case, find_case
+from cages_dist.bench.suite import find_case
 from cages_dist.core.errors import CagesError, unknown
 from cages_dist.driver import optimize
 from cages_dist.search.isolation import isolated
@@ -43,16 +44,17 @@ def missing_jobs(
     folder: Path, cases: Sequence[str], methods: Sequence[str], seeds: range, *, redo: bool = False
 ) -> list[Job]:
     """What is left to run, seed by seed, after checking that all of it can run."""
-    for case in cases:
-        find_case(case)
+    found = {case: find_case(case) for case in cases}
     for method in methods:
         if method not in METHODS:
             raise unknown("method", method, METHODS)
     jobs = [
         Job(case, method, seed)
-        for seed, case, method in product(seeds, dict.fromkeys(cases), dict.fromkeys(methods))
+        for seed, case, method in product(seeds, found, dict.fromkeys(methods))
         if redo or not run_path(folder, case, method, seed).exists()
     ]
+    for case in dict.fromkeys(job.case for job in jobs):
+        found[case].require()
     for method in PEERS.keys() & {job.method for job in jobs}:
         PEERS[method].require()
     return jobs

@@ -9,8 +9,8 @@ from itertools import groupby
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cages_dist.bench.case import Case
 from cages_dist.bench.runs import Run
-from cages_dist.bench.suite import Case
 from cages_dist.core.space import Array
 
 LEGEND = (

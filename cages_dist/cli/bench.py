@@ -50,10 +50,10 @@ def bench(
     processes = whole_number("--jobs", (os.cpu_count() or 1) if jobs is None else jobs)
 
     from cages_dist.bench.runner import METHODS, missing_jobs, run_jobs
-    from cages_dist.bench.suite import CASES
+    from cages_dist.bench.suite import GROUPS, find_cases
     from cages_dist.bench.summary import TABLES, summarise
 
-    cases = cases or list(CASES)
+    cases = [case.name for case in find_cases(cases or GROUPS["builtin"])]
     names = [name.strip() for given in methods or METHODS for name in given.split(",")]
     todo = missing_jobs(out, cases, names, chosen_seeds, redo=redo)
     try:

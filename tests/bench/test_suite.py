@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 
 from cages_dist import CagesError
 from cages_dist.bench import objectives
-from cages_dist.bench.suite import CASES, find_case
+from cages_dist.bench.suite import CASES, GROUPS, find_case
 from cages_workers.simulators import Simulator
 
 
@@ -14,7 +14,7 @@ def values(problem, point):
     return [Simulator(s.simulator, s.args, s.kwargs)(point) for s in problem.sources]
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", GROUPS["builtin"])
 def test_a_seed_fixes_the_start_and_the_noise(name):
     case = CASES[name]
     full, again, alone = case.problem(3), case.problem(3), case.target_only().problem(3)

@@ -1,6 +1,6 @@
 import pytest
 
-from cages_dist.bench.suite import CASES
+from cages_dist.bench.suite import GROUPS
 from cages_dist.cli import main
 
 
@@ -52,4 +52,4 @@ def test_a_damaged_result_is_named(bench, tmp_path):
 
 def test_the_help_lists_every_case(bench):
     shown = bench("--help").out
-    assert all(case in shown for case in CASES)
+    assert all(case in shown for case in GROUPS["builtin"])
