@@ -58,8 +58,7 @@ class Limits:
 
     def affords_running(self) -> bool:
         """False if the run was resumed with less budget than its unfinished queries need."""
-        rounding = 1e-9 * self.ledger.spent
-        return self.optimizer.remaining >= -rounding
+        return self.optimizer.remaining >= 0
 
     def closing_allowance(self) -> float | None:
         """Near a limit that the strategy cannot see, enough for one evaluation of the target.

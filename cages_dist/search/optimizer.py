@@ -24,6 +24,9 @@ from cages_workers.values import interpret
 
 logger = logging.getLogger(__name__)
 
+# The share of a budget that may be rounding error, even in a sum of a million costs.
+ROUNDING = 1e-10
+
 
 class Optimizer:
     """The search on its own, for people who run the evaluations themselves.
@@ -107,9 +110,15 @@ class Optimizer:
 
     @property
     def remaining(self) -> float:
-        """The budget that is neither spent nor in flight."""
+        """The budget that is neither spent nor in flight: 0 if used up, negative if exceeded.
+
+        It errs upwards by more than rounding does, so `cost <= remaining` needs no tolerance.
+        """
+        if self.budget is None:
+            return math.inf
         in_flight = sum(query.predicted_cost for query in self.history.running.values())
-        return (self.budget or math.inf) - self.spent - in_flight
+        left, slack = self.budget - self.spent - in_flight, ROUNDING * self.budget
+        return 0.0 if abs(left) <= slack else left + slack
 
     def propose(
         self, *, workers: int, room: Iterable[str] | None = None, allowance: float = math.inf
@@ -132,7 +141,7 @@ class Optimizer:
         return None if proposal is None else self.issue(proposal)
 
     def issue(self, proposal: Proposal) -> Query | None:
-        """ProposalRequest a proposal into a running query, if the budget allows."""
+        """Turn a proposal into a running query, if the budget allows."""
         parameters = self.history.parameters_at(proposal.x)
         with isolated():
             cost = self.costs.at(self.history.space.encode(parameters), proposal.source)
