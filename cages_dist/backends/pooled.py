@@ -185,7 +185,7 @@ class PooledBackend:
         return reports + [self._reports.get() for _ in range(self._reports.qsize())]
 
     def _apply(self, report: Report) -> Measurement | None:
-        worker = report.worker
+        worker = report.supervisor
         if report.bug:
             self._trouble = report.bug
         if worker in self._leaving:
