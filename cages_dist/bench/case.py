@@ -22,6 +22,7 @@ class Case:
     below the budget that the table also shows. A run ends early at the `goal`. `options`, by
     strategy, give the paper's methods the initial design that its authors gave them. `packages`
     are the optional ones that its sources import. No method is tuned on a case that is `set_aside`.
+    A `slow` target is not evaluated just to draw a curve.
     """
 
     name: str
@@ -35,6 +36,7 @@ class Case:
     options: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     packages: tuple[str, ...] = ()
     set_aside: bool = False
+    slow: bool = False
 
     def score(self, parameters: Point, observed: float) -> float:
         """The true value of a point at which the target gave `observed`."""

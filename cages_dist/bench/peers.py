@@ -6,78 +6,65 @@ Each searches the unit cube until the meter stops it, and starts again elsewhere
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from importlib.util import find_spec
 
 import numpy as np
 from scipy.optimize import minimize
 
 from cages_dist.bench.case import Case
+from cages_dist.bench.meter import Finished, Meter, StageOver
 from cages_dist.bench.runs import Curve
 from cages_dist.core.errors import CagesError
-from cages_dist.core.problem import Source
-from cages_dist.core.space import Array, Point
-from cages_workers.simulators import Simulator
+from cages_dist.core.space import Array
+
+Loss = Callable[[Array], float]
+
+CMA_SIGMA = 0.15
+RADIUS = 0.1
+POLISH_RADIUS = 0.02
 
 
-class Finished(Exception):
-    """The budget is used or the goal is reached."""
+def _starts(first: Array, seed: int) -> Iterator[Array]:
+    yield first
+    rng = np.random.default_rng(seed)
+    while True:
+        yield rng.random(len(first))
 
 
-class Meter:
-    """Charges a peer's evaluations of one source, and scores what it would recommend so far.
+def _cma_means(loss: Loss, first: Array, seed: int) -> Iterator[Array]:
+    """Run CMA-ES for ever, giving its estimate of the optimum after each generation."""
+    import cma
 
-    A peer that searches a cheap source keeps back the cost of one final check on the target. Each
-    point of its curve is the outcome of stopping there and paying for that check.
-    """
-
-    def __init__(self, case: Case, seed: int, *, cheapest: bool = False) -> None:
-        self.case = case
-        self.problem = problem = case.problem(seed)
-        self.start = problem.space.encode(problem.first_point)
-        self.source = problem.target
-        if cheapest:
-            self.source = min(problem.sources, key=lambda each: _cost(each, problem.first_point))
-        self._simulate, self._target = (
-            Simulator(each.simulator, each.args, each.kwargs)
-            for each in (self.source, problem.target)
-        )
-        self.spent = 0.0
-        self.curve: Curve = []
-        self._lowest = np.inf
-        self._check = 0.0
-
-    def loss(self, x: Array) -> float:
-        problem, point = self.problem, self.problem.space.decode(x)
-        check = 0 if self.source is problem.target else _cost(problem.target, point)
-        cost = _cost(self.source, point)
-        if self.spent + cost + max(check, self._check) > self.case.budget:
-            raise Finished
-        self.spent += cost
-        value = float(self._simulate(point))
-        if problem.sign * value < self._lowest:
-            self._lowest, self._check = problem.sign * value, check
-            observed = self._target(point) if check else value
-            self.curve.append((self.spent + check, self.case.score(point, observed)))
-        if self.case.goal is not None and problem.sign * (value - self.case.goal) <= 0:
-            raise Finished
-        return problem.sign * value
-
-    def estimate(self, x: Array) -> None:
-        """On a noisy target, recommend the peer's own estimate from now on, not its best draw."""
-        if self.case.truth:
-            self._lowest = -np.inf
-            self.curve.append((self.spent, self.case.truth(self.problem.space.decode(x))))
-
-    def starts(self, seed: int) -> Iterator[Array]:
-        """The case's start, and then random ones for ever."""
-        yield self.start
-        rng = np.random.default_rng(seed)
-        while True:
-            yield rng.random(len(self.start))
+    rng = np.random.default_rng(seed)
+    options = {
+        "bounds": [0, 1],
+        "verbose": -9,
+        "seed": np.nan,
+        "randn": lambda *shape: rng.standard_normal(shape),
+    }
+    loss(first)
+    for start in _starts(first, seed):
+        search = cma.CMAEvolutionStrategy(start, CMA_SIGMA, options)
+        while not search.stop():
+            population = search.ask()
+            search.tell(population, [loss(x) for x in population])
+            yield search.result.xfavorite
 
 
-def _cost(source: Source, point: Point) -> float:
-    return source.cost_at(point) or 0.0
+def _restarted_cobyqa(loss: Loss, first: Array, seed: int, radius: float = RADIUS) -> None:
+    bounds = [(0, 1)] * len(first)
+    for start in _starts(first, seed):
+        minimize(loss, start, method="COBYQA", bounds=bounds, options={"initial_tr_radius": radius})
+        radius = RADIUS
+
+
+def _checked_at_goal(meter: Meter, x: Array) -> float:
+    """The cheap loss. A point that meets the goal there may end the run, so it is checked now."""
+    loss = meter.cheap_loss(x)
+    if meter.meets_goal(loss):
+        meter.loss(x)
+    return loss
 
 
 def _optuna(meter: Meter, seed: int) -> None:
@@ -93,37 +80,55 @@ def _optuna(meter: Meter, seed: int) -> None:
 
 
 def _cma(meter: Meter, seed: int) -> None:
-    import cma
-
-    rng = np.random.default_rng(seed)
-    options = {
-        "bounds": [0, 1],
-        "verbose": -9,
-        "seed": np.nan,
-        "randn": lambda *shape: rng.standard_normal(shape),
-    }
-    meter.loss(meter.start)
-    for start in meter.starts(seed):
-        search = cma.CMAEvolutionStrategy(start, 0.15, options)
-        while not search.stop():
-            population = search.ask()
-            search.tell(population, [meter.loss(x) for x in population])
-            meter.estimate(search.result.xfavorite)
+    for mean in _cma_means(meter.loss, meter.start, seed):
+        meter.estimate(mean)
 
 
 def _cobyqa(meter: Meter, seed: int) -> None:
-    bounds = [(0, 1)] * len(meter.start)
-    for start in meter.starts(seed):
-        minimize(
-            meter.loss, start, method="COBYQA", bounds=bounds, options={"initial_tr_radius": 0.1}
-        )
+    _restarted_cobyqa(meter.loss, meter.start, seed)
+
+
+def _cobyqa_cheap(meter: Meter, seed: int) -> None:
+    def loss(x: Array) -> float:
+        if meter.meets_goal(found := meter.cheap_loss(x)):
+            raise StageOver
+        return found
+
+    with meter.cheap_stage(1):
+        _restarted_cobyqa(loss, meter.start, seed)
+    meter.score_single_checks()
+
+
+def _two_stage(meter: Meter, seed: int) -> None:
+    with meter.cheap_stage(0.4):
+        _restarted_cobyqa(partial(_checked_at_goal, meter), meter.start, seed)
+    # COBYQA moves a start that is near a bound, and so might never try the point itself.
+    best = meter.cheap_best
+    known = meter.loss(best)
+    _restarted_cobyqa(
+        lambda x: known if np.array_equal(x, best) else meter.loss(x), best, seed, POLISH_RADIUS
+    )
+
+
+def _cma_cheap(meter: Meter, seed: int) -> None:
+    with meter.cheap_stage(0.7):
+        for _ in _cma_means(partial(_checked_at_goal, meter), meter.start, seed):
+            pass
+    for trial in sorted(meter.cheap_trials, key=lambda trial: trial.loss):
+        if not meter.meets_goal(trial.loss):
+            meter.loss(trial.x)
+    # Reached only if the cheap source gave too few values to use up the budget.
+    meter.loss(meter.start)
 
 
 @dataclass(frozen=True)
 class Peer:
+    """`alone` takes the place of `search` where no source is cheaper than the target."""
+
+    summary: str
     search: Callable[[Meter, int], None]
     package: str = "scipy"
-    cheapest: bool = False
+    alone: Callable[[Meter, int], None] | None = None
 
     def require(self) -> None:
         if find_spec(self.package) is None:
@@ -133,15 +138,33 @@ class Peer:
             )
 
     def run(self, case: Case, seed: int) -> Curve:
-        meter = Meter(case, seed, cheapest=self.cheapest)
+        meter = Meter(case, seed)
+        search = self.alone if self.alone and meter.cheap is meter.problem.target else self.search
         with suppress(Finished):
-            self.search(meter, seed)
+            search(meter, seed)
         return meter.curve
 
 
 PEERS = {
-    "optuna": Peer(_optuna, "optuna"),
-    "cma-es": Peer(_cma, "cma"),
-    "cobyqa": Peer(_cobyqa),
-    "cobyqa-cheap": Peer(_cobyqa, cheapest=True),
+    "optuna": Peer("Optuna's GPSampler on the target", _optuna, "optuna"),
+    "cma-es": Peer("CMA-ES on the target", _cma, "cma"),
+    "cobyqa": Peer("SciPy's COBYQA on the target, with restarts", _cobyqa),
+    "cobyqa-cheap": Peer(
+        "COBYQA with restarts on the cheapest source, then one check on the target",
+        _cobyqa_cheap,
+        alone=_cobyqa,
+    ),
+    "two-stage": Peer(
+        "COBYQA on the cheapest source for 40% of the budget, then on the target with a small "
+        "radius",
+        _two_stage,
+        alone=_cobyqa,
+    ),
+    "cma-cheap": Peer(
+        "CMA-ES on the cheapest source for 70% of the budget, then its best points checked on the "
+        "target",
+        _cma_cheap,
+        "cma",
+        alone=_cma,
+    ),
 }

@@ -12,6 +12,9 @@ from cages_dist.core.space import Array
 
 Curve = list[tuple[float, float]]
 
+# The share by which a sum of costs such as 0.2 may overshoot.
+ROUNDING = 1e-9
+
 
 class Run(BaseModel):
     """`curve` holds (total cost, true value of the recommended point) wherever that changes."""
@@ -26,7 +29,7 @@ class Run(BaseModel):
         """The score at each cost; NaN before the first recommendation."""
         costs = [spent for spent, _ in self.curve]
         values = np.array([math.nan, *(value for _, value in self.curve)])
-        return values[np.searchsorted(costs, cost, side="right")]
+        return values[np.searchsorted(costs, np.multiply(cost, 1 + ROUNDING), side="right")]
 
     def cost_to_reach(self, goal: float, sign: int) -> float:
         """The first cost at which the score is as good as `goal`, or infinity."""

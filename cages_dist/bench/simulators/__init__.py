@@ -4,6 +4,8 @@ The target costs 1, and a cheap source about its share of the target's time. Eac
 imported, and each model built, by the first evaluation in a process that needs it.
 """
 
+from dataclasses import replace
+
 from cages_dist.bench.simulators import (
     aerodynamics,
     batteries,
@@ -14,12 +16,5 @@ from cages_dist.bench.simulators import (
     locomotion,
 )
 
-CASES = (
-    *locomotion.CASES,
-    *landing.CASES,
-    *batteries.CASES,
-    *aerodynamics.CASES,
-    *finite_elements.CASES,
-    *combustion.CASES,
-    *learning.CASES,
-)
+FIELDS = (locomotion, landing, batteries, aerodynamics, finite_elements, combustion, learning)
+CASES = tuple(replace(case, slow=True) for field in FIELDS for case in field.CASES)

@@ -1,5 +1,6 @@
 """Gymnasium's MuJoCo robots, stepped without the environment's wrappers."""
 
+import logging
 import os
 from functools import cache
 from typing import Any
@@ -24,6 +25,8 @@ class Robot:
         import gymnasium
         import mujoco
 
+        # Left to itself, MuJoCo writes its warnings to a file in the working directory.
+        mujoco.set_mju_user_warning(logging.getLogger(__name__).info)
         env: Any = gymnasium.make(name).unwrapped
         env.reset(seed=0)
         self._mujoco, self._model, self._substeps = mujoco, env.model, env.frame_skip
