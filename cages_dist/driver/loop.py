@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from cages_dist.backends.base import Backend
 from cages_dist.core.records import Evaluation, Query
+from cages_dist.driver.failing_start import FailingStart
 from cages_dist.driver.health import TRIAL, Health
 from cages_dist.driver.interrupts import Interrupts
 from cages_dist.driver.limits import Clock, Limits, StopCause
@@ -23,10 +24,14 @@ RETRIES = 2
 TICK_SECONDS = 0.2
 # Trials belong to none of the local searches.
 NO_SEARCH = -1
+NEVER_WORKED = (
+    "It has never worked: mend it or, if it fails only in places, "
+    "begin a new run with a `start` that works."
+)
 
 
 class Driver:
-    """Feeds a backend from an optimizer until a limit is reached.
+    """The loop that feeds a backend from an optimizer until a limit is reached.
 
     All that it decides follows from the journal, so a resumed run goes on as the first would have.
     `show` is called on every turn.
@@ -49,12 +54,18 @@ class Driver:
         self.limits = Limits(optimizer, ledger, clock)
         self.interrupts = interrupts or Interrupts()
         self.show = show
-        self.health = {name: Health(ledger.space, optimizer.seed) for name in ledger.tallies}
+        target = Health()
+        self.health = {
+            name: target if name == ledger.target else Health(target) for name in ledger.tallies
+        }
+        self.failing_start = FailingStart(ledger)
         self._unsent = dict(ledger.running) if self.limits.affords_running() else {}
         self._lost: dict[int, Query] = {}
         self._attempts: dict[int, int] = {}
         self._declined: object = None
         self._fault: Exception | None = None
+        for evaluation in (*ledger.earlier, *ledger.evaluations[: ledger.pardoned]):
+            self.health[evaluation.source].recall(evaluation)
         for evaluation in ledger.evaluations[ledger.pardoned :]:
             self._judge(evaluation)
         for query in ledger.running.values():
@@ -94,7 +105,8 @@ class Driver:
         return self._target_failed() or self.limits.reached()
 
     def _all_were_offered(self, room: list[str]) -> bool:
-        nothing_to_offer = self.limits.used_up() and not self._unsent
+        ended = self.limits.used_up() or (self.failing_start.hopeless and not self._lost)
+        nothing_to_offer = ended and not self._unsent
         return nothing_to_offer or self.health.keys() <= {*room, *self.ledger.dropped}
 
     def _send(self, room: list[str]) -> bool:
@@ -128,8 +140,8 @@ class Driver:
         self._declined = None if query else situation
         return query
 
-    def _propose(self, room: list[str]) -> Query | None:
-        workers = self.backend.capacity
+    def _propose(self, trusted: list[str]) -> Query | None:
+        workers, room = self.backend.capacity, self.failing_start.allowed(trusted)
         if allowance := self.limits.closing_allowance():
             target = [name for name in room if name == self.ledger.target]
             check = self.optimizer.propose(workers=workers, room=target, allowance=allowance)
@@ -140,10 +152,11 @@ class Driver:
     def _trial(self, suspects: list[str]) -> Query | None:
         for name in suspects:
             # Failures come back sooner than successes, so those still running are heard first.
-            if any(query.source == name for query in self.ledger.running.values()):
+            busy = any(query.source == name for query in self.ledger.running.values())
+            if busy or not (point := self.health[name].trial_point()):
                 continue
             source = self.optimizer.history.source_index[name]
-            trial = Proposal(self.health[name].trial_point(), source, TRIAL, NO_SEARCH)
+            trial = Proposal(self.ledger.space.encode(point), source, TRIAL, NO_SEARCH)
             if query := self.optimizer.issue(trial):
                 return query
         return None
@@ -166,6 +179,7 @@ class Driver:
     def _judge(self, evaluation: Evaluation) -> None:
         name, health = evaluation.source, self.health[evaluation.source]
         health.observe(evaluation)
+        self.failing_start.observe(evaluation)
         self._count_attempt(evaluation)
         if (
             evaluation.status == "lost"
@@ -189,9 +203,10 @@ class Driver:
         if not failure or not (health.broken or (unproven and not self.ledger.best)):
             return None
         attempts = counted(health.streak, "evaluation")
+        advice = "" if self.ledger.best else f" {NEVER_WORKED}"
         return StopCause(
             "target_failed",
-            f"The target, {failure.source!r}, failed its last {attempts}.\n"
+            f"The target, {failure.source!r}, failed its last {attempts}.{advice}\n"
             f"{(failure.traceback or failure.error or failure.status).rstrip()}",
         )
 

@@ -124,3 +124,27 @@ def test_utilisation_is_the_busy_share_of_the_workers_that_were_there(bowl):
     cluster = Cluster(problem, lambda now: {"fine": int(now >= 10), "coarse": int(now >= 10)})
     result = drive(problem, cluster, budget=20)
     assert result.utilisation == 3 * len(result.evaluations) / (2 * (cluster.now - 10))
+
+
+def test_a_broken_cheap_source_waits_for_the_targets_first_value(bowl):
+    class Lopsided(Cluster):
+        def submit(self, task):
+            self.tasks.append((self.now + (200 if task.id == 0 else 1), task))
+
+        def measure(self, task):
+            failed = Measurement(id=task.id, status="failed", error="no licence")
+            return failed if task.source == "coarse" else super().measure(task)
+
+    problem = bowl()
+    result = drive(problem, Lopsided(problem, lambda now: {"fine": 1, "coarse": 1}), budget=60)
+    assert [each.source for each in result.evaluations].index("fine") <= FIRST_STREAK
+    assert result.stop_reason == "budget"
+
+
+def test_lost_queries_are_asked_again_before_the_run_gives_up(bowl):
+    both = bowl(size=6)
+    problem = Problem(both.parameters, [both.target])
+    cluster = Cluster(problem, lambda now: {"fine": 12}, lose=range(12))
+    result = drive(problem, cluster, budget=100, strategy="ars")
+    assert sum(each.cost for each in result.evaluations if each.status == "lost") > 50
+    assert result.best_value is not None
