@@ -22,6 +22,7 @@ from cages_dist.storage.journal import JOURNAL, Ledger
 from cages_dist.storage.journal.entries import ENTRY, Header
 
 METHODS = (*STRATEGIES, *PEERS)
+QUICK_METHODS = ("cages", "cobyqa", "two-stage", "cma-cheap")
 
 
 @dataclass(frozen=True)

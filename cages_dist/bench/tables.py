@@ -13,12 +13,6 @@ from cages_dist.bench.case import Case
 from cages_dist.bench.runs import Run
 from cages_dist.core.space import Array
 
-LEGEND = (
-    "Mean ± standard error of the true value at the recommended point. **Bold** marks the best "
-    "mean and those within its standard error; on a case with a goal, it goes by the cost to "
-    "reach the goal, among the methods that always do. A row with fewer than three seeds is not "
-    "ranked against rows with more."
-)
 FEWEST_SEEDS = 3
 
 
@@ -78,7 +72,7 @@ class Comparison:
         rows = []
         for method, runs in self.runs.items():
             final = self.values(method, case.budget)
-            row = [self.marked(method, method), _spans(run.seed for run in runs)]
+            row = [self.marked(method, method), spans(run.seed for run in runs)]
             row += [mean_and_error(self.values(method, cost)) for cost in costs]
             row += [f"{np.median(final):.5g}", f"{self.sign * (self.sign * final).max():.5g}"]
             rows.append(row + (self._goal_cells(method) if case.goal is not None else []))
@@ -92,14 +86,6 @@ class Comparison:
         reached = np.isfinite(costs)
         count = f"{reached.sum()} of {len(costs)}"
         return [count, mean_and_error(costs), f"{costs.max():g}" if reached.all() else "–"]
-
-
-def report(comparisons: Sequence[Comparison]) -> str:
-    """An overview, and then a table for each case."""
-    parts = [LEGEND, overview(comparisons)]
-    for each in comparisons:
-        parts += [f"### {each.case.name}: {each.case.summary}; {each.better}", each.table()]
-    return "\n\n".join(parts) + "\n"
 
 
 def overview(comparisons: Sequence[Comparison]) -> str:
@@ -138,8 +124,8 @@ def _all_finite(by_method: dict[str, Array]) -> dict[str, Array]:
     return {method: values for method, values in by_method.items() if np.isfinite(values).all()}
 
 
-def _spans(seeds: Iterable[int]) -> str:
+def spans(seeds: Iterable[int]) -> str:
     """0, 1, 2, 5 as "0–2, 5"."""
     groups = groupby(enumerate(seeds), key=lambda pair: pair[1] - pair[0])
-    spans = ([seed for _, seed in group] for _, group in groups)
-    return ", ".join(f"{span[0]}–{span[-1]}" if span[1:] else str(span[0]) for span in spans)
+    stretches = ([seed for _, seed in group] for _, group in groups)
+    return ", ".join(f"{span[0]}–{span[-1]}" if span[1:] else str(span[0]) for span in stretches)

@@ -16,8 +16,12 @@ def bench(
         list[str] | None,
         Argument(
             metavar="[CASE]...",
-            help="By default all: rosenbrock, cartpole, reactor, rod, antenna, valley, membrane, "
-            "beam, servo and pendulum. CASE-target-only leaves out the cheap sources.",
+            help="Cases, or groups of them. builtin, the default: rosenbrock, cartpole, reactor, "
+            "rod, antenna, valley, membrane, beam, servo and pendulum. The rest need the extra "
+            "'bench'. tuning: swimmer, cheetah, lander, cell, airfoil, heatsink, bracket and svr. "
+            "simulators: those, and hopper, charging, wing and ignition, which are set aside. "
+            "bbob: bbob-f01 to bbob-f24. quick: five cases that take minutes. CASE-target-only "
+            "leaves out the cheap sources.",
         ),
     ] = None,
     methods: Annotated[
@@ -26,8 +30,9 @@ def bench(
             "--method",
             "-m",
             metavar="NAME",
-            help="A strategy, or the peer optuna, cma-es, cobyqa or cobyqa-cheap. Repeat it, or "
-            "use commas, for several. By default all, which takes hours.",
+            help="A strategy, or the peer optuna, cma-es, cobyqa, cobyqa-cheap, two-stage or "
+            "cma-cheap. Repeat it, or use commas, for several. By default all, which takes hours; "
+            "for quick, just cages, cobyqa, two-stage and cma-cheap.",
         ),
     ] = None,
     seeds: Annotated[int, Option(metavar="N", help="How many seeds.")] = 10,
@@ -49,12 +54,13 @@ def bench(
     chosen_seeds = range(first, first + whole_number("--seeds", seeds))
     processes = whole_number("--jobs", (os.cpu_count() or 1) if jobs is None else jobs)
 
-    from cages_dist.bench.runner import METHODS, missing_jobs, run_jobs
-    from cages_dist.bench.suite import GROUPS, find_cases
+    from cages_dist.bench.runner import METHODS, QUICK_METHODS, missing_jobs, run_jobs
+    from cages_dist.bench.suite import find_cases
     from cages_dist.bench.summary import TABLES, summarise
 
-    cases = [case.name for case in find_cases(cases or GROUPS["builtin"])]
-    names = [name.strip() for given in methods or METHODS for name in given.split(",")]
+    usual = QUICK_METHODS if cases == ["quick"] else METHODS
+    cases = [case.name for case in find_cases(cases or ["builtin"])]
+    names = [name.strip() for given in methods or usual for name in given.split(",")]
     todo = missing_jobs(out, cases, names, chosen_seeds, redo=redo)
     try:
         out.mkdir(parents=True, exist_ok=True)

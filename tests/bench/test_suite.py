@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 
 from cages_dist import CagesError
 from cages_dist.bench import objectives
-from cages_dist.bench.suite import CASES, GROUPS, find_case
+from cages_dist.bench.suite import CASES, GROUPS, find_case, find_cases
 from cages_workers.simulators import Simulator
 
 
@@ -29,6 +29,19 @@ def test_finds_cases_by_name():
     assert find_case("rod-target-only").name == "rod-target-only"
     with pytest.raises(CagesError, match="did you mean 'valley'"):
         find_case("valey")
+
+
+def test_groups_stand_for_their_cases():
+    names = [case.name for case in find_cases(["cell", "quick", "rod"])]
+    assert names == ["cell", "lander", "heatsink", "bbob-f10", "bbob-f17", "rod"]
+    assert [len(case.problem(0).sources) for case in find_cases(["bbob-target-only"])] == [1] * 24
+
+
+def test_a_third_of_the_simulators_is_kept_from_tuning():
+    aside = {case.name for case in CASES.values() if case.set_aside}
+    assert aside == set(GROUPS["simulators"]) - set(GROUPS["tuning"])
+    assert 3 * len(aside) == len(GROUPS["simulators"])
+    assert aside.isdisjoint(GROUPS["quick"])
 
 
 def test_the_noisy_case_is_scored_without_its_noise():

@@ -3,7 +3,7 @@ import pytest
 
 from cages_dist.bench.runs import Run
 from cages_dist.bench.suite import CASES
-from cages_dist.bench.tables import Comparison, mean_and_error, report
+from cages_dist.bench.tables import Comparison, mean_and_error, overview
 
 
 def comparison(case, **curves):
@@ -33,7 +33,7 @@ def test_leaders_are_within_one_standard_error_of_the_best(case, sign):
     curves = {name: [[(10, sign * value)] for value in values] for name, values in finals.items()}
     found = comparison(case, **curves, never=[[], []], lucky=[[(10, -sign * 99)]])
     assert found.leaders == {"best", "near"}
-    assert "| **best**, **near** | far, never |" in report([found])
+    assert "| **best**, **near** | far, never |" in overview([found])
 
 
 def test_a_goal_is_judged_by_the_cost_to_reach_it_on_every_seed():

@@ -1,5 +1,6 @@
 import pytest
 
+from cages_dist.bench import case, runner
 from cages_dist.bench.suite import GROUPS
 from cages_dist.cli import main
 
@@ -35,6 +36,7 @@ def test_writes_tables_and_plots_and_continues_where_it_was(bench, tmp_path):
     ("arguments", "message"),
     [
         (["rood"], "did you mean 'rod'"),
+        (["simulator"], "did you mean 'simulators'"),
         (["-m", "cmaes"], "did you mean 'cma-es'"),
         (["--seeds", "0"], "--seeds: expected a whole number of at least 1"),
         (["rod", "-m", "ars", "--out", __file__], "cannot keep the results in"),
@@ -52,4 +54,37 @@ def test_a_damaged_result_is_named(bench, tmp_path):
 
 def test_the_help_lists_every_case(bench):
     shown = bench("--help").out
-    assert all(case in shown for case in GROUPS["builtin"])
+    names = [*GROUPS, *GROUPS["builtin"], *GROUPS["simulators"], *runner.PEERS]
+    assert [name for name in names if name not in shown] == []
+
+
+@pytest.fixture
+def planned(monkeypatch):
+    """The jobs that a command would have run."""
+    jobs = []
+    monkeypatch.setattr(runner, "run_jobs", lambda todo, processes: jobs.extend(todo) or [])
+    return jobs
+
+
+def test_without_the_extra_only_the_cases_that_need_it_are_refused(bench, planned, monkeypatch):
+    monkeypatch.setattr(case, "find_spec", lambda package: None)
+    refusal = bench("rod", "cell", code=1).err
+    assert "needs the package 'pybamm'" in refusal
+    assert "'.[bench]'" in refusal
+    assert planned == []
+    bench()
+    assert {job.case for job in planned} == set(GROUPS["builtin"])
+    assert {job.method for job in planned} == set(runner.METHODS)
+
+
+def test_quick_leaves_out_the_slow_methods(bench, planned):
+    bench("quick")
+    assert {job.case for job in planned} == set(GROUPS["quick"])
+    assert {job.method for job in planned} == {"cages", "cobyqa", "two-stage", "cma-cheap"}
+
+
+def test_bbob_has_one_summary_and_no_plots(bench, tmp_path):
+    shown = bench("bbob-f01", "bbob-f02", "-m", "cma-es").out
+    assert "| cma-es | 0–1 | 4 |" in shown
+    assert "###" not in shown
+    assert not list(tmp_path.glob("*.png"))
