@@ -19,7 +19,7 @@ from cages_dist.search.strategies import STRATEGIES, strategy_class
 from cages_dist.storage.journal import read_ledger
 
 ROOT = Path(__file__).parents[1]
-SAMPLE_RUN = ROOT / "tests" / "journal" / "version-1"
+SAMPLE_RUN = ROOT / "tests" / "storage" / "journal" / "version-1"
 REFERENCE = (ROOT / "docs" / "reference.md").read_text("utf-8")
 COMMANDS = get_command(app).commands
 
