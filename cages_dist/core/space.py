@@ -64,6 +64,7 @@ class Space:
     """Converts between named values and the unit cube of the d numbers that are free to move.
 
     `columns` names every number, fixed ones included, as `gain` or `w[3]`; `labels` the free ones.
+    `parameter_of` gives each column's parameter.
     """
 
     def __init__(self, parameters: Mapping[str, Parameter]) -> None:
@@ -71,11 +72,13 @@ class Space:
         sizes = [parameter.size or 1 for parameter in self.parameters.values()]
         if sum(sizes) > MAX_DIMENSIONS:
             raise InputError(f"expected at most {MAX_DIMENSIONS} dimensions, got {sum(sizes)}")
-        self.columns = [
-            name if parameter.size is None else f"{name}[{index}]"
+        elements = [
+            (name if parameter.size is None else f"{name}[{index}]", parameter)
             for name, parameter in self.parameters.items()
             for index in range(parameter.size or 1)
         ]
+        self.columns = [column for column, _ in elements]
+        self.parameter_of = dict(elements)
         if len(set(self.columns)) < len(self.columns):
             twice = next(column for column in self.columns if self.columns.count(column) > 1)
             raise InputError(f"duplicate parameter name {twice!r}: it is also a vector's element")

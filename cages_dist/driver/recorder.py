@@ -15,6 +15,8 @@ SYNC_SECONDS = 1.0
 # Checkpoints are this far apart, or further if they would take more than a share of the time.
 CHECKPOINT_SECONDS = 10.0
 CHECKPOINT_SHARE = 0.02
+# They also wait for the evaluations to grow by this factor, or slices would fill the journal.
+CHECKPOINT_GROWTH = 1.02
 
 
 class Recorder:
@@ -66,7 +68,7 @@ class Recorder:
         """Do the chores that can wait until no worker is waiting for a query."""
         # Workers are not idle before they could first be given work: they are starting.
         now = self._count_workers(workers if self._workers or self.in_flight else 0)
-        news = len(self.ledger.evaluations) > self._checkpoint_rows
+        news = len(self.ledger.evaluations) > CHECKPOINT_GROWTH * self._checkpoint_rows
         if news and now > self._checkpoint_due:
             self._checkpoint()
         if idle or now - self._synced_at > SYNC_SECONDS:

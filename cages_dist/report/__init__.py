@@ -10,6 +10,7 @@ from cages_dist.report.plots import (
     plot_spending,
     plot_timeline,
 )
+from cages_dist.report.slices import plot_slices
 
 __all__ = [
     "plot_costs",
@@ -17,6 +18,7 @@ __all__ = [
     "plot_gradient",
     "plot_latent_map",
     "plot_progress",
+    "plot_slices",
     "plot_spending",
     "plot_timeline",
     "write_report",

@@ -12,6 +12,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from cages_dist.core.result import Result
 
 INK, MUTED, FAINT, FAILURE = "#1f2933", "#616e7c", "#e4e7eb", "#c81e1e"
+BEST = "#e69f00"
 FULL_WIDTH, HALF_WIDTH = 9.0, 4.5
 # Past this many marks, a picture of them is smaller and quicker than their outlines.
 MANY = 400
@@ -22,9 +23,18 @@ _CHEAP_COLOURS = ["#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#8c6d31", "#7b61f
 MAX_KEYS = 1 + len(_CHEAP_COLOURS)
 
 
+def new_figure(width: float, height: float) -> Figure:
+    return Figure(figsize=(width, height), layout="constrained")
+
+
 def new_axes(width: float, height: float) -> tuple[Figure, Axes]:
-    figure = Figure(figsize=(width, height), layout="constrained")
-    axes = figure.subplots()
+    figure = new_figure(width, height)
+    return figure, add_axes(figure, 1, 1, 1)
+
+
+def add_axes(figure: Figure, rows: int, columns: int, number: int) -> Axes:
+    """The panel with that `number`, counted from 1, in a grid."""
+    axes = figure.add_subplot(rows, columns, number)
     axes.spines[["top", "right"]].set_visible(False)
     axes.spines[["left", "bottom"]].set_color(MUTED)
     axes.tick_params(which="both", colors=MUTED, labelsize=9)
@@ -32,7 +42,8 @@ def new_axes(width: float, height: float) -> tuple[Figure, Axes]:
     axes.set_axisbelow(True)
     for axis in (axes.xaxis, axes.yaxis):
         axis.label.set(color=INK, fontsize=9.5)
-    return figure, axes
+        axis.offsetText.set(color=MUTED, fontsize=8)
+    return axes
 
 
 def blank(note: str) -> Figure:
@@ -83,11 +94,11 @@ def legend(figure: Figure, keys: list[tuple[str, Artist]]) -> None:
     )
 
 
-def log_scale(axes: Axes, which: Literal["x", "y"], span: float) -> None:
+def log_scale(axes: Axes, which: Literal["x", "y"], span: float, most_ticks: int = 8) -> None:
     """A logarithmic axis with plain numbers. `span` is the ratio of its ends."""
     axes.set(**{f"{which}scale": "log"})
     axis = axes.xaxis if which == "x" else axes.yaxis
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if span < 100 else (1,), numticks=8))
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if span < 100 else (1,), numticks=most_ticks))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
     axes.tick_params(which="minor", length=0)

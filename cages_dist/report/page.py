@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 
 from cages_dist.core.result import Result
 from cages_dist.core.space import as_json_data
-from cages_dist.report import analysis, canvas, findings, plots, verdicts, wording
+from cages_dist.report import analysis, canvas, findings, plots, slices, verdicts, wording
 from cages_dist.storage.text import write_text
 
 # Text stays text, so the browser finds glyphs for any language; the salt makes pages repeatable.
@@ -57,6 +57,7 @@ def _render(result: Result) -> str:
         analysis=analysis,
         findings=findings,
         plots=plots,
+        slices=slices,
         verdicts=verdicts,
         wording=wording,
         picture=lambda plot, *options: _picture(plot, result, *options),
@@ -83,6 +84,5 @@ def _coordinates(result: Result) -> Iterator[_Coordinate]:
     if best is None:
         return
     positions = dict(zip(space.labels, space.encode(best), strict=True))
-    parameters = [each for each in result.parameters.values() for _ in range(each.size or 1)]
-    for name, value, each in zip(space.columns, space.flatten(best), parameters, strict=True):
+    for (name, each), value in zip(space.parameter_of.items(), space.flatten(best), strict=True):
         yield _Coordinate(name, value, each.unit, each.low, each.high, positions.get(name))

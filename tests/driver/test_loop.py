@@ -7,7 +7,7 @@ from cages_dist.driver.health import FIRST_STREAK
 from cages_dist.driver.loop import Driver
 from cages_dist.driver.run import begin
 from cages_dist.driver.settings import Settings
-from cages_dist.storage.journal import Journal
+from cages_dist.storage.journal import JOURNAL, Journal
 from cages_workers.messages import Measurement
 
 
@@ -148,3 +148,12 @@ def test_lost_queries_are_asked_again_before_the_run_gives_up(bowl):
     result = drive(problem, cluster, budget=100, strategy="ars")
     assert sum(each.cost for each in result.evaluations if each.status == "lost") > 50
     assert result.best_value is not None
+
+
+def test_checkpoints_thin_out_in_a_long_run(bowl, monkeypatch, tmp_path):
+    monkeypatch.setattr("cages_dist.driver.recorder.CHECKPOINT_SECONDS", 0)
+    problem = bowl()
+    cluster = Cluster(problem, lambda now: {"fine": 1, "coarse": 1})
+    with Journal(tmp_path) as journal:
+        drive(problem, cluster, journal, max_evaluations=300, strategy="ars")
+    assert 50 < (tmp_path / JOURNAL).read_text().count('"checkpoint"') < 150

@@ -9,7 +9,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from cages_dist import CagesError, Parameter, report
-from cages_dist.core.records import Insight
+from cages_dist.core.records import Insight, Slice
 
 HOSTILE = '<script src="http://a.invalid/x.js"> $\\frac{$ 質量'
 
@@ -44,6 +44,7 @@ def test_users_text_stays_text_and_nothing_is_fetched(make_result, tmp_path):
         latent={target: [0], cheap: [1]},
         gradient=[1],
         gradient_sd=[2],
+        slices=[Slice(name, [0.4, 0.6], [1, 2], [1, 1])],
     )
     parameters = {name: Parameter(0, 1, unit="<b>")}
     result = make_result(rows, parameters, [target, cheap], name=HOSTILE, insight=insight)
@@ -54,7 +55,7 @@ def test_users_text_stays_text_and_nothing_is_fetched(make_result, tmp_path):
     assert all(address.startswith("data:") for address in page.addresses)
     assert "url(" not in page.source
     assert page.text.count(HOSTILE) == 4
-    assert len(page.pictures) == 8
+    assert len(page.pictures) == 9
     drawn = " ".join(text for picture in page.pictures for text in picture.itertext())
     assert all(each in drawn for each in (target, cheap, "$\\nope$ 質", HOSTILE))
     assert dict(matplotlib.rcParams) == settings
@@ -93,6 +94,14 @@ def test_plots_are_figures_of_the_runs_own_numbers(make_result):
     assert curve.get_xydata().tolist() == [[2, 5], [4, 5], [6, 3], [6, 3]]
     for name in set(report.__all__) - {"write_report"}:
         assert isinstance(getattr(report, name)(result), Figure)
+
+
+@pytest.mark.parametrize("slices", [[], [Slice("rate", [0.4, 0.6], [1, 2], [1, 1])]])
+def test_only_a_run_with_slices_has_their_section(make_result, tmp_path, slices):
+    insight = Insight(correlation={}, latent={}, gradient=[], gradient_sd=[], slices=slices)
+    text = Page(make_result([{"value": 1}, {"value": 2}], insight=insight), tmp_path).text
+    for words in ("What does the model see", "fainter the farther", "1 of the 2 dimensions"):
+        assert (words in text) == bool(slices)
 
 
 def test_a_path_that_cannot_be_written_is_named(make_result, tmp_path):

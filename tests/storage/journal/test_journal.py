@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -13,6 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cages_dist import CagesError, Parameter, Problem, Source, load_run, optimize
+from cages_dist.core.records import Slice
 from cages_dist.problems import rosenbrock
 from cages_dist.storage.journal import JOURNAL, Journal, entries
 from cages_dist.storage.journal.changes import changed, changes
@@ -137,7 +139,16 @@ def test_a_version_1_journal_still_reads(sample):
     assert (result.best_value, result.best_parameters["x"].tolist()) == (6.5, [0.5, 0.5])
     assert (result.total_cost, result.utilisation) == (13, 0.75)
     assert result.insight.correlation == {"target": 1.0, "cheap": 0.98}
+    assert result.insight.slices == []
     assert ([q.id for q in result.running], result.stop_reason) == ([4], "interrupted")
+
+
+def test_slices_are_read_back_as_written(sample):
+    slices = [Slice("x[1]", positions=[0.25, 0.5], mean=[2.0, -1.0], sd=[0.5, 0.0])]
+    insight = replace(load_run(sample).insight, slices=slices)
+    with (sample / JOURNAL).open("ab") as file:
+        file.write(entries.Checkpoint(insight=insight).encode())
+    assert load_run(sample).insight.slices == slices
 
 
 def test_a_version_1_journal_still_resumes(sample):
