@@ -1,4 +1,22 @@
-"""Optimise an expensive simulator for the least compute, with help from cheap approximations."""
+"""Optimise an expensive simulator for the least compute, with help from cheap approximations.
+
+State a `Problem`: its parameters, and a `Source` for each way to evaluate it, the target first.
+Then let `optimize` run it, or run the evaluations yourself with an `Optimizer`.
+
+>>> from cages_dist import Problem, Source, optimize
+>>> def fine(p):
+...     return (p["x"] - 0.3) ** 2
+>>> def coarse(p):
+...     return fine(p) + 0.01 * p["x"]
+>>> sources = [Source("fine", fine, cost=5), Source("coarse", coarse, cost=1)]
+>>> result = optimize(Problem({"x": (0, 1)}, sources), budget=40, workers=1, progress=False)
+>>> abs(result.best_parameters["x"] - 0.3) < 0.1
+True
+
+A simulator may also be a class, an external `Command` or a running Ray `Actor`. `load_run` reads
+a run's folder, `cages_dist.report` plots a result, and `cages_dist.problems` has ready-made
+problems. Warnings go to the logger "cages_dist".
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

@@ -7,7 +7,16 @@ from numbers import Integral, Real
 
 
 class CagesError(Exception):
-    """A fault whose message says all there is to say, so the command line shows no traceback."""
+    """A fault whose message names the cause, so that the command line shows no traceback.
+
+    One that is raised for bad input is also a `ValueError`.
+
+    >>> try:
+    ...     Parameter(1, 0)
+    ... except CagesError as error:
+    ...     print(error)
+    bounds are reversed: expected low <= high, got 1 > 0
+    """
 
 
 class InputError(CagesError, ValueError):

@@ -19,12 +19,26 @@ MAX_SOURCES = 64
 
 @dataclass(frozen=True)
 class Source:
-    """One way to evaluate the objective.
+    """One way to evaluate the objective: the target, or a cheaper approximation of it.
 
-    `cost` and `noise` (a known variance) are numbers or functions of the parameters. `timeout` is
-    in seconds. `args` and `kwargs` go to the constructor of a class, or follow the parameters in
-    any other call. `replicas` caps the source's evaluations at one time; `cpus`, `gpus`, `memory`
-    (bytes) and `resources` are what each replica asks of Ray.
+    Args:
+        name: What results and reports call it.
+        simulator: A function from a dict of parameters to a number or an `Outcome`; a class with
+            such a method `evaluate`, and perhaps `close`, which each worker builds once; a
+            `Command`; or an `Actor`. An exception, None, NaN or infinity is a failure.
+        cost: What one evaluation costs, in any unit, or a function of the parameters that says
+            so. Unless every source has one, CPU seconds are measured.
+        noise: The known variance of a value, or such a function. By default it is learnt.
+        timeout: Seconds, after which an evaluation is killed and has failed.
+        args, kwargs: For the constructor of a class. Others get them after the parameters.
+        replicas: The most evaluations of this source at one time, as for licences.
+        cpus, gpus, memory, resources: What each of its workers asks of Ray, by default one CPU.
+            Memory is in bytes, and resources are amounts by name.
+
+    >>> def drag(p, cells):
+    ...     return p["angle"] ** 2 + 1 / cells
+    >>> fine = Source("fine", drag, args=[10_000], cost=100, timeout=600)
+    >>> coarse = Source("coarse", drag, args=[100], cost=1)
     """
 
     name: str
@@ -67,10 +81,22 @@ class Source:
 
 
 class Problem:
-    """Parameters to choose, and the sources that judge them. The first source is the target.
+    """What to optimise: parameters to choose, and the sources that judge them.
 
-    A parameter is a `Parameter`, a pair of bounds, or one number that fixes it. Parameters left
-    out of `start` begin in the middle of their range.
+    Args:
+        parameters: By name, a `Parameter`, a pair of bounds, or one number that fixes it.
+        sources: A list of `Source`. The first is the target; the rest are in no order.
+        direction: "minimize" or "maximize".
+        start: The first point, by name; best one where the simulators work. A parameter that it
+            leaves out starts in the middle of its range, and one number fills a vector.
+        name: The title of the report.
+
+    Each argument can be read back as an attribute.
+
+    >>> parameters = {"angle": (0, 10), "fins": Parameter(4, 40, integer=True), "mass": 1.5}
+    >>> lift = Source("lift", lambda p: p["angle"] * p["fins"] / p["mass"])
+    >>> Problem(parameters, [lift], direction="maximize", start={"angle": 2}).start
+    {'angle': 2.0, 'fins': 22, 'mass': 1.5}
     """
 
     def __init__(

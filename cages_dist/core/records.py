@@ -11,10 +11,20 @@ CostUnit = Literal["declared", "cpu", "wall"]
 
 @dataclass(frozen=True, kw_only=True)
 class Query:
-    """A request to evaluate `source` at `parameters`.
+    """A request for one evaluation, as `Optimizer.ask` returns it.
 
-    `role` says why it was asked ("start", "gradient", "step", ...), and `search` by which of the
-    local searches. `retry_of` is the id of the lost query that it repeats.
+    Attributes:
+        id: Its number, counted from 0.
+        source: The name of the source to evaluate.
+        parameters: Where: a dict of floats, ints and NumPy arrays, in your own units.
+        predicted_cost: What it is expected to cost.
+        role, search: Why it was asked, and by which local search. They are for diagnosis, and
+            their values may change.
+        retry_of: The id of the lost query that it repeats, or None.
+
+    >>> [query] = Optimizer(Problem({"x": (0, 4)}, [Source("rig", None, cost=3)])).ask()
+    >>> query.id, query.source, query.parameters, query.predicted_cost
+    (0, 'rig', {'x': 2.0}, 3.0)
     """
 
     id: int
@@ -31,10 +41,23 @@ class Query:
 
 @dataclass(frozen=True, kw_only=True)
 class Evaluation:
-    """A finished query. `value` is None unless `status` is "ok".
+    """A finished query, as `Optimizer.tell` returns it and a result lists it.
 
-    Earlier data has negative ids and the role "earlier". Its `cost` is never charged, and is 0
-    where it is not known.
+    Attributes:
+        id, source, parameters, predicted_cost, role, search, retry_of: Those of its query.
+            Earlier data has negative ids, and the role "earlier".
+        status: "ok", "failed", "timeout", or "lost" if its worker died.
+        value: The objective, or None unless the status is "ok".
+        error, traceback: Why it failed.
+        cost: What was charged. Earlier data is never charged, and has 0 if its cost is unknown.
+        cpu_seconds, wall_seconds: As measured, or None.
+        started_at, finished_at: When, in seconds since 1970, or None.
+        worker, node: Where, or None.
+
+    >>> optimizer = Optimizer(Problem({"x": (0, 4)}, [Source("rig", None, cost=3)]))
+    >>> evaluation = optimizer.tell(optimizer.ask()[0], float("nan"))
+    >>> evaluation.status, evaluation.value, evaluation.cost
+    ('failed', None, 3.0)
     """
 
     id: int

@@ -27,10 +27,30 @@ StopReason = Literal[
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Result:
-    """The state of a run. `stop_reason` is None while it is going, or if it was killed.
+    """The state of a run, from `optimize`, `Optimizer.result` or `load_run`.
 
-    `sources` are names, the target first. `evaluations` are this run's, in order of arrival;
-    `earlier` ones came from a warm start. `running` queries have no result yet.
+    Attributes:
+        best_parameters, best_value: The best evaluation of the target, or None if it has none.
+        total_cost, budget, cost_unit: What was charged, out of how much, and whether in
+            "declared" units or in "cpu" or "wall" seconds.
+        evaluations: This run's, in order of arrival.
+        earlier: The evaluations of a warm start.
+        running: The queries that have no result yet.
+        stop_reason: "budget", "goal", "time_limit", "max_evaluations", "exhausted",
+            "interrupted", "target_failed" or "error"; None if it is going, or was killed.
+        stop_message: The same in words, with the traceback of a target that failed.
+        utilisation: The share of the workers' time spent evaluating; None from an `Optimizer`.
+        name, parameters, sources, direction: The problem's. Sources are names, the target first.
+        strategy, seed, run_dir: As the run was started.
+        best, insight: Internal: what the report is made from.
+
+    >>> problem = Problem({"x": (0, 4)}, [Source("square", lambda p: p["x"] ** 2, cost=3)])
+    >>> result = optimize(problem, max_evaluations=1, backend="inline", progress=False)
+    >>> result.best_parameters, result.best_value, result.total_cost, result.stop_reason
+    ({'x': 2.0}, 4.0, 3.0, 'max_evaluations')
+    >>> result.to_dataframe()[["source", "x", "value"]]
+       source    x  value
+    0  square  2.0    4.0
     """
 
     parameters: dict[str, Parameter]
@@ -65,10 +85,12 @@ class Result:
 
     @property
     def best_value(self) -> float | None:
+        """The target's value at `best_parameters`; if it is noisy, the model's estimate."""
         return None if self.best is None else self.best.value
 
     @property
     def total_cost(self) -> float:
+        """What this run's evaluations were charged, failures included."""
         return sum(evaluation.cost for evaluation in self.evaluations)
 
     def to_dataframe(self) -> "DataFrame":

@@ -20,7 +20,17 @@ _SCRIPT_SUFFIXES = {".py", ".sh", ".jl", ".m", ".r", ".pl", ".rb", ".js", ".lua"
 
 @dataclass(frozen=True)
 class Actor:
-    """A Ray actor that is already running, by handle or by name. It is never killed or retried."""
+    """A simulator that is a running Ray actor of yours. It is never killed, nor a call retried.
+
+    It needs the "ray" backend, on the cluster where the actor lives.
+
+    Args:
+        actor: Its handle, or its name.
+        namespace: The Ray namespace in which to look the name up.
+        method: The method that takes a dict of parameters, and returns the value.
+
+    >>> plant = Source("plant", Actor("plant", namespace="lab", method="trial"), cost=10)
+    """
 
     actor: Any
     _: KW_ONLY
@@ -38,12 +48,25 @@ class Actor:
 
 
 class Command:
-    """An external program, run without a shell in a new folder for each evaluation.
+    """A simulator that is an external program, run in a new folder for each evaluation.
 
-    `{name}` stands for a parameter in `arguments`, in the values of `env`, and in `templates`: a
-    list of paths, or a mapping from the name in the folder to a path. `files`, and files that the
-    arguments name, are copied in. The value is the last line of standard output or of the file
-    `output`, or else the last match of `pattern` there. Paths are relative to `base`.
+    `{gain}`, `{w[2]}` and `{gain:.3e}` stand for parameters in the arguments, the templates and
+    the environment. A non-zero exit is a failure. Call it with parameters to try it once.
+
+    Args:
+        arguments: The program and its arguments, as a list: no shell splits them.
+        templates: Input files to fill in: a list of paths, or {name in the folder: path}.
+        files: Files and folders to copy in. Those that the arguments name are found anyway.
+        output: The file that holds the value; by default, standard output.
+        pattern: A regular expression with one group, whose last match there is the value. By
+            default the last line must be the number.
+        env: More environment variables, by name.
+        base: The folder that paths are relative to; by default, the current one.
+
+    >>> solver = Command(["echo", "drag = {gain:.2f} N"], pattern="drag = (.*) N")
+    >>> solver({"gain": 0.25})
+    0.25
+    >>> source = Source("fine", solver, timeout=60)
     """
 
     def __init__(

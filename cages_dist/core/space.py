@@ -16,7 +16,21 @@ MAX_DIMENSIONS = 2000
 
 @dataclass(frozen=True)
 class Parameter:
-    """A number between `low` and `high`, or a vector of `size` of them. Equal bounds fix it."""
+    """A number to choose between two bounds, or a vector of such numbers.
+
+    Args:
+        low, high: The bounds, which are themselves allowed. Equal bounds fix the parameter.
+        log: Search on a log scale, as suits a range of decades. The bounds must be positive.
+        integer: Allow only whole numbers. The simulator gets an int in place of a float.
+        size: Make it a vector of this length. The simulator gets a NumPy array.
+        unit: A label for the results, such as "mm".
+
+    >>> parameters = {
+    ...     "rate": Parameter(1e-4, 0.1, log=True, unit="1/s"),
+    ...     "fins": Parameter(4, 40, integer=True),
+    ...     "w": Parameter(-1, 1, size=10),
+    ... }
+    """
 
     low: float
     high: float

@@ -28,14 +28,36 @@ def optimize(
     max_evaluations: int | None = None,
     progress: bool = True,
 ) -> Result:
-    """Search until the `budget`, the `goal`, the `time_limit` or `max_evaluations` is reached.
+    """Run a search on workers until a limit is reached, and return its `Result`.
 
-    By default the `backend` is "local", the `strategy` "cages" and the `seed` 0, and `cost` is
-    "declared" if every source declares one, or else "cpu". The budget is in that unit.
-
-    With a `run_dir`, every query and result is kept there. `resume=True` continues the run in it,
-    if there is one, and options that are left out stay as they were. Ctrl-C ends the run and
+    It needs a budget, a time limit or a largest number of evaluations. Ctrl-C ends the run, and
     returns the result so far.
+
+    Args:
+        problem: The `Problem` to solve.
+        budget: The total to spend. If cost is measured, it may be a duration such as "2h".
+        workers: Evaluations at one time; by default one per core, or all that a cluster holds.
+        backend: "local" processes, the default; "ray" actors; or "inline", in this process.
+        address: The Ray cluster to join, or "auto". With it, the default backend is "ray".
+        cost: What is charged: "declared" costs, or "cpu" or "wall" seconds. By default it is
+            "declared" if every source has a cost, or else "cpu".
+        strategy: "cages", the default; or "paper", "gibo", "ars", "logei" or "mfkg".
+        strategy_options: That strategy's options, by name. The default one has none.
+        seed: With one worker and declared costs, it fixes the run. The default is 0.
+        run_dir: A folder in which to keep every query and result. Without one, nothing is written.
+        resume: Continue the run in that folder, if any. Options left out stay as they were.
+        warm_start: Earlier evaluations, which are not charged: a CSV or JSON file, or a DataFrame.
+        goal: Stop at a value of the target that is this good.
+        time_limit: Stop after this many seconds, or after a duration such as "2h".
+        max_evaluations: Stop after this many, failures included.
+        progress: Show progress on standard error.
+
+    >>> problem = Problem({"x": (0, 1)}, [Source("fine", lambda p: (p["x"] - 0.3) ** 2, cost=1)])
+    >>> result = optimize(problem, budget=15, backend="inline", run_dir="first", progress=False)
+    >>> result.best_value < 0.01
+    True
+    >>> optimize(problem, budget=20, run_dir="first", resume=True, progress=False).budget
+    20.0
     """
     # Not at the top: workers import the user's module, which may well import this function.
     from cages_dist.driver.progress import say

@@ -13,9 +13,13 @@ from cages_workers.policies import two_neurons
 
 
 def cartpole(*, vectorized: bool = False) -> Problem:
-    """Ten weights that balance CartPole-v1; the best score is 500.
+    """Return the paper's CartPole problem: ten weights `w` that balance a pole, for up to 500.
 
-    `vectorized` gives the same values much sooner, but CPU time no longer follows declared cost.
+    Args:
+        vectorized: Give the same values much sooner. CPU time then no longer follows declared cost.
+
+    >>> [(source.name, source.cost) for source in cartpole().sources]
+    [('target', 10), ('coarse', 2), ('few', 1)]
     """
     fidelities = [
         Fidelity("target", episodes=100, cost=10),
@@ -34,9 +38,15 @@ def cartpole(*, vectorized: bool = False) -> Problem:
 
 
 def rosenbrock(dimensions: int = 12, *, seed: int = 0, burn: float = 0.0) -> Problem:
-    """Rosenbrock's valley on [0, 2] in each dimension, from a start that `seed` picks.
+    """Return the paper's Rosenbrock problem: a vector `x` on [0, 2], and a rippled cheap source.
 
-    `burn` is synthetic load: CPU seconds wasted by a cheap evaluation, and tenfold by the target.
+    Args:
+        dimensions: The length of the vector, at least 2.
+        seed: Picks the start.
+        burn: Synthetic load: CPU seconds wasted by a cheap evaluation, and tenfold by the target.
+
+    >>> rosenbrock(4, seed=1)
+    <Problem: minimize over ['x'], sources ['target', 'cheap']>
     """
     dimensions = whole_number("dimensions", dimensions, least=2)
     burn = positive_number("burn", burn, or_zero=True)

@@ -17,10 +17,17 @@ from cages_workers.policies import LinearPolicy, Policy
 
 @dataclass(frozen=True)
 class Fidelity:
-    """A source of a policy search: `scale` times the mean return of some episodes.
+    """One source of a `policy_search`: the mean return of some episodes, each from a fixed seed.
 
-    `horizon` is in steps, by default the environment's own limit. `attributes` are set on the
-    environment, as in `{"tau": 0.04}`. `cost` and `timeout` are those of a `Source`.
+    Args:
+        name: The source's name.
+        episodes: How many to average over.
+        horizon: The most steps in an episode; by default, the environment's own limit.
+        attributes: Values to set on the environment, by name, such as a longer time step.
+        scale: A factor on the return, to make up for a shorter horizon.
+        cost, timeout: Those of a `Source`.
+
+    >>> coarse = Fidelity("coarse", episodes=5, horizon=100, attributes={"dt": 0.1}, scale=2)
     """
 
     name: str
@@ -50,12 +57,25 @@ def policy_search(
     vectorized: bool = False,
     name: str | None = None,
 ) -> Problem:
-    """Maximise the return over the weights `w`. The first fidelity is the target.
+    """Return the problem of maximising a Gymnasium environment's return over policy weights `w`.
 
-    `environment` is an id, or a function that makes one. The policy is linear unless you give
-    `policy(w, observation) -> action`, with `weights=Parameter(low, high, size=...)`.
-    `normalize` standardises observations by statistics that are measured once, here, so that the
-    objective stays one fixed function. `vectorized` hands the policy all episodes in one batch.
+    Args:
+        environment: An id, or a function that makes an environment.
+        fidelities: A list of `Fidelity`, the target first.
+        policy: A function `policy(w, observation)` that returns the action. The default is linear,
+            for Discrete and Box actions.
+        weights: A `Parameter` with their bounds, by default -1 to 1. It needs a `size` if the
+            policy is your own.
+        start: The first weights, or one number for them all.
+        normalize: Standardise observations, by statistics that are measured once, here, so that
+            the objective stays one fixed function.
+        vectorized: Hand the policy all episodes in one batch. It needs a native vector environment
+            with a `state`, as CartPole has.
+        name: The title of the report; by default, the id.
+
+    >>> fidelities = [Fidelity("target", episodes=50), Fidelity("few", episodes=5)]
+    >>> policy_search("Pendulum-v1", fidelities)
+    <Problem: maximize over ['w'], sources ['target', 'few']>
     """
     fidelities = list(fidelities)
     if not fidelities or not all(isinstance(each, Fidelity) for each in fidelities):

@@ -1,4 +1,14 @@
-"""One offline page about a run, and its plots as functions that return Matplotlib figures."""
+"""One offline page about a run, and its plots as functions that return Matplotlib figures.
+
+Each takes the result of `optimize`, `Optimizer.result` or `load_run`. Pyplot knows nothing of
+the figures: save them, or show them in a notebook. A plot with nothing to show says so in words.
+
+>>> from cages_dist import load_run
+>>> from cages_dist.report import plot_progress, write_report
+>>> result = load_run("runs/demo")
+>>> plot_progress(result).savefig("progress.pdf")
+>>> page = write_report(result, "demo.html")
+"""
 
 from cages_dist.report.page import write_report
 from cages_dist.report.plots import (

@@ -37,7 +37,13 @@ class _Coordinate:
 
 
 def write_report(result: Result, path: str | os.PathLike[str]) -> Path:
-    """Write the page to `path`, and return that path."""
+    """Write the report on a `result` to the file `path`, and return that path.
+
+    It is one HTML page that needs no network, with the best point, verdicts and every plot.
+
+    >>> write_report(load_run("runs/demo"), "demo.html").name
+    'demo.html'
+    """
     write_text(Path(path), _render(result))
     return Path(path)
 

@@ -20,7 +20,12 @@ _MAX_NAMED_WORKERS = 24
 
 
 def plot_progress(result: Result, against: Literal["cost", "time"] = "cost") -> Figure:
-    """The target's best value, and every value, against the total cost or against wall time."""
+    """Plot the target's best value so far, and every value, of a `result`.
+
+    `against` is "cost", for the total spent by then, or "time", for wall time.
+
+    >>> plot_progress(load_run("runs/demo"), against="time").savefig("progress.pdf")
+    """
     if against not in {"cost", "time"}:
         raise unknown("axis", against, ["cost", "time"])
     progress, ends = analysis.TargetTrace.of(result), analysis.spans(result)[:, 1]
@@ -57,7 +62,10 @@ def plot_progress(result: Result, against: Literal["cost", "time"] = "cost") -> 
 
 
 def plot_spending(result: Result) -> Figure:
-    """Each source's share of the spending, beside its share of the evaluations."""
+    """Plot each source's share of the spending in a `result`, and of the evaluations.
+
+    >>> plot_spending(load_run("runs/demo")).savefig("spending.pdf")
+    """
     if not result.total_cost:
         return canvas.blank("Nothing has been spent.")
     figure, axes = canvas.new_axes(HALF_WIDTH, 2.8)
@@ -80,7 +88,12 @@ def plot_spending(result: Result) -> Figure:
 
 
 def plot_latent_map(result: Result) -> Figure:
-    """Where the model places the sources: the nearer to the target, the more alike."""
+    """Plot where the model of a `result` places the sources: the nearer, the more alike.
+
+    The legend gives each one's correlation with the target.
+
+    >>> plot_latent_map(load_run("runs/demo")).savefig("latent_map.pdf")
+    """
     seen, insight = analysis.sources_seen(result), result.insight
     latent = insight.latent if insight else {}
     points = {name: np.r_[z, 0, 0][:2] for name, z in latent.items() if name in seen}
@@ -105,9 +118,11 @@ def plot_latent_map(result: Result) -> Figure:
 
 
 def plot_costs(result: Result) -> Figure:
-    """The cost predicted before each evaluation against the measured one.
+    """Plot the cost predicted before each evaluation of a `result` against the measured one.
 
     Declared costs need no predicting, so they are set against the measured time.
+
+    >>> plot_costs(load_run("runs/demo")).savefig("costs.pdf")
     """
     done, declared = analysis.predictions(result), analysis.has_fixed_prices(result)
     measured = analysis.measured_seconds(done) if declared else [each.cost for each in done]
@@ -135,7 +150,10 @@ def plot_costs(result: Result) -> Figure:
 
 
 def plot_timeline(result: Result) -> Figure:
-    """A lane per worker, with its evaluations coloured by source and its failures marked."""
+    """Plot a lane per worker of a `result`, with evaluations by source and failures marked.
+
+    >>> plot_timeline(load_run("runs/demo")).savefig("timeline.pdf")
+    """
     spans = analysis.spans(result)
     timed = ~np.isnan(spans[:, 0])
     rows = [each for each, known in zip(result.evaluations, timed, strict=True) if known]
@@ -172,7 +190,12 @@ def plot_timeline(result: Result) -> Figure:
 
 
 def plot_gradient(result: Result) -> Figure:
-    """The steepest slopes of the target at the best point, within two standard deviations."""
+    """Plot the target's steepest slopes at the best point of a `result`, as the model sees them.
+
+    Each is per whole range of its parameter, and is shown within two standard deviations.
+
+    >>> plot_gradient(load_run("runs/demo")).savefig("gradient.pdf")
+    """
     everything = analysis.slopes(result)
     if not everything:
         return canvas.blank("The run has no estimate of the gradient.")
@@ -193,7 +216,10 @@ def plot_gradient(result: Result) -> Figure:
 
 
 def plot_failures(result: Result) -> Figure:
-    """The commonest failures, grouped by message and coloured by source."""
+    """Plot the commonest failures of a `result`, grouped by message and coloured by source.
+
+    >>> plot_failures(load_run("runs/demo")).savefig("failures.pdf")
+    """
     groups = analysis.failure_groups(result)[:_MAX_MESSAGES]
     if not groups:
         return canvas.blank("Nothing failed.")

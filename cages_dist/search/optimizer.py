@@ -29,9 +29,24 @@ ROUNDING = 1e-10
 
 
 class Optimizer:
-    """The search on its own, for people who run the evaluations themselves.
+    """The search alone, as `ask` and `tell`, for those who run the evaluations themselves.
 
-    With a `budget`, queries in flight count against it and `ask` returns nothing once it is used.
+    Args:
+        problem: The `Problem` to solve. Its simulators are never called, and may be None.
+        seed: The same seed and the same results give the same queries.
+        budget: The total to spend, running queries included. By default there is no limit.
+        cost: The unit of cost: "declared", "cpu" or "wall". By default it is "declared" if every
+            source has a cost, or else "cpu". Give measured seconds to `tell`.
+        strategy, strategy_options: As for `optimize`.
+
+    >>> optimizer = Optimizer(Problem({"x": (0, 1)}, [Source("rig", None, cost=1)]), budget=15)
+    >>> while queries := optimizer.ask():
+    ...     for query in queries:
+    ...         evaluation = optimizer.tell(query, (query.parameters["x"] - 0.3) ** 2)
+    >>> optimizer.result().best_value < 0.01
+    True
+
+    `ask`, `tell` and `result` are its whole public interface.
     """
 
     def __init__(
@@ -60,7 +75,17 @@ class Optimizer:
         self._next_id = 0
 
     def ask(self, count: int = 1) -> list[Query]:
-        """The next `count` queries, chosen in the light of those that are still running."""
+        """Return a list of up to `count` queries, chosen in the light of those still running.
+
+        Evaluate each one's `source` at its `parameters`, and `tell` the value. An empty list means
+        that nothing is both useful and affordable for now; a further result may change that.
+
+        >>> optimizer = Optimizer(Problem({"x": (0, 1)}, [Source("rig", None, cost=1)]), budget=1)
+        >>> [(query.source, query.parameters) for query in optimizer.ask(4)]
+        [('rig', {'x': 0.5})]
+        >>> optimizer.ask()
+        []
+        """
         workers = len(self.history.running) + whole_number("count", count, least=0)
         queries: list[Query] = []
         while len(queries) < count and (query := self.propose(workers=workers)):
@@ -71,9 +96,18 @@ class Optimizer:
     def tell(
         self, query: Query, value: float | Outcome | None, *, cost: float | None = None
     ) -> Evaluation:
-        """Report a result. None, NaN or infinity is a failure, which is charged all the same.
+        """Report the result of a query, in any order, and return its `Evaluation`.
 
-        Without a `cost`, the declared one is charged, or else the predicted one.
+        Args:
+            query: One that `ask` returned, and that has not been told yet.
+            value: A number or an `Outcome`. None, NaN or infinity is a failure, and is charged too.
+            cost: What it cost. By default the declared cost is charged, or else the predicted one.
+
+        >>> optimizer = Optimizer(Problem({"x": (0, 1)}, [Source("rig", None, cost=1)]))
+        >>> [query] = optimizer.ask()
+        >>> evaluation = optimizer.tell(query, 0.7, cost=2.5)
+        >>> evaluation.status, evaluation.value, evaluation.cost
+        ('ok', 0.7, 2.5)
         """
         asked = self.history.running.get(query.id) if isinstance(query, Query) else None
         if asked is None or asked.source != query.source:
@@ -87,7 +121,13 @@ class Optimizer:
         return evaluation
 
     def result(self) -> Result:
-        """The run so far."""
+        """Return the run so far as a `Result`. The search can go on afterwards.
+
+        >>> optimizer = Optimizer(Problem({"x": (0, 1)}, [Source("rig", None, cost=1)]))
+        >>> evaluation = optimizer.tell(optimizer.ask()[0], 0.7)
+        >>> optimizer.result().best_value
+        0.7
+        """
         with isolated():
             insight = self.strategy.insight()
         return Result(

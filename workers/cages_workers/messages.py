@@ -8,7 +8,18 @@ Status = Literal["ok", "failed", "timeout", "lost"]
 
 @dataclass(frozen=True)
 class Outcome:
-    """A simulator's value with its own account of the cost, which replaces any other account."""
+    """A simulator's value together with its own account of the cost.
+
+    Args:
+        value: The objective. None, NaN or infinity is a failure.
+        cost: What to charge, in the run's unit, in place of the declared or the measured cost.
+
+    >>> def solver(p):
+    ...     iterations = 40
+    ...     return Outcome(p["x"] ** 2, cost=0.5 * iterations)
+    >>> solver({"x": 3})
+    Outcome(value=9, cost=20.0)
+    """
 
     value: float | None
     cost: float | None = None

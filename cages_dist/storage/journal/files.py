@@ -22,7 +22,14 @@ LOCK_PATIENCE_SECONDS = 0.5
 
 
 def load_run(run_dir: str | os.PathLike[str]) -> Result:
-    """The run in a folder as it stands now, whether it is live, finished or was killed."""
+    """Return the `Result` of the run in the folder `run_dir`, be it live, finished or killed.
+
+    It needs neither the problem nor its simulators, and runs none of their code.
+
+    >>> result = load_run("runs/demo")
+    >>> failures = [each for each in result.evaluations if each.status != "ok"]
+    >>> table = result.to_dataframe()
+    """
     folder = Path(run_dir).expanduser()
     return read_ledger(folder).result(folder.absolute())
 
