@@ -31,7 +31,7 @@ def plot_slices(result: Result) -> Figure:
     >>> plot_slices(load_run("runs/demo")).savefig("slices.pdf")
     """
     slices = result.insight.slices if result.insight else []
-    if not slices or result.best_parameters is None:
+    if not slices or result.best is None or result.best_parameters is None:
         return canvas.blank("The run has no slices of its model.")
     space, colour = result.space, canvas.colours(result)[result.sources[0]]
     best = space.encode(result.best_parameters)
@@ -44,7 +44,7 @@ def plot_slices(result: Result) -> Figure:
         index, parameter = space.labels.index(each.label), space.parameter_of[each.label]
         line, band = _draw_belief(axes, each, parameter, colour)
         at = _in_units(parameter, best[index])
-        star = axes.scatter(at, result.best_value, 150, canvas.BEST, marker="*", ec="white")
+        star = axes.scatter(at, result.best.value, 150, canvas.BEST, marker="*", ec="white")
         star.set_zorder(4)
         along = x[:, index]
         within = (along >= each.positions[0]) & (along <= each.positions[-1])
