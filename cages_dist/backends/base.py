@@ -7,7 +7,7 @@ from cages_workers.messages import Measurement, Status, Task
 
 
 class Backend(Protocol):
-    """Runs tasks on persistent workers. Only `wait` and `close` take long."""
+    """A runner of tasks on persistent workers. Only `wait` and `close` take long."""
 
     @property
     def capacity(self) -> int:

@@ -25,11 +25,14 @@ logger = logging.getLogger(__name__)
 
 
 class _Expired(BaseException):
-    """Not an Exception, so that a simulator's own handlers let it pass."""
+    """A timeout. It is not an Exception, so that a simulator's own handlers let it pass."""
 
 
 class InlineBackend:
-    """A timeout interrupts Python code and kills child processes, but waits for compiled code."""
+    """The backend that evaluates in this process.
+
+    A timeout interrupts Python code and kills child processes, but waits for compiled code.
+    """
 
     capacity = 1
 

@@ -33,7 +33,10 @@ def open_local(problem: Problem, workers: int | None, work_dir: Path | None) -> 
 
 
 class LocalProvider:
-    """A source with `replicas` has workers of its own, so it is set up no more often than that."""
+    """The provider of worker processes on this machine.
+
+    A source with `replicas` has workers of its own, so it is set up no more often than that.
+    """
 
     def __init__(self, problem: Problem, workers: int, work_dir: Path | None) -> None:
         shared = [source for source in problem.sources if not source.replicas]
@@ -61,6 +64,8 @@ class LocalProvider:
 
 
 class ProcessConnection:
+    """A connection to a worker process, which it starts."""
+
     node = os.uname().nodename
 
     def __init__(self, env: dict[str, str]) -> None:

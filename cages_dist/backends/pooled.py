@@ -23,7 +23,7 @@ _CROWDED_SECONDS = 15.0
 
 @dataclass(eq=False)
 class Pool:
-    """Workers that are alike: each has set up all of `sources`. `limit` caps their number."""
+    """A group of like workers: each has set up all of `sources`. `limit` caps their number."""
 
     sources: Sequence[Source]
     limit: int | None
@@ -46,7 +46,7 @@ class WorkerProvider(Protocol):
         """How many workers each pool should have now."""
 
     def connect(self, pool: Pool) -> WorkerConnection:
-        """Request a worker. This is called on the worker's own thread."""
+        """Request a worker. This is called on its supervisor's thread."""
 
     def payload(self, pool: Pool) -> object:
         """What the pool's workers unpack."""
@@ -58,7 +58,7 @@ class WorkerProvider(Protocol):
 
 
 class PooledBackend:
-    """At most `limit` tasks run at once, over all pools."""
+    """A backend on a provider's pools of workers, which runs at most `limit` tasks at once."""
 
     def __init__(self, provider: WorkerProvider, limit: int | None) -> None:
         self._provider, self._pools, self._limit = provider, provider.pools, limit or math.inf
@@ -115,7 +115,7 @@ class PooledBackend:
             self._abandon()
 
     def _abandon(self) -> None:
-        """Even if closing is cut short, no thread of a worker may outlive the provider."""
+        """Even if closing is cut short, no supervisor's thread may outlive the provider."""
         workers = {*self._leaving, *(worker for pool in self._pools for worker in pool.workers)}
         try:
             for worker in workers:
@@ -166,11 +166,8 @@ class PooledBackend:
         taken = {worker.name for each in self._pools for worker in each.workers}
         name = next(name for n in itertools.count(1) if (name := f"worker-{n}") not in taken)
         connect = partial(self._provider.connect, pool)
-        pool.workers.append(
-            WorkerSupervisor(
-                name, pool.sources, connect, self._provider.payload(pool), self._reports
-            )
-        )
+        payload = self._provider.payload(pool)
+        pool.workers.append(WorkerSupervisor(name, pool.sources, connect, payload, self._reports))
 
     def _dismiss(self, pool: Pool, worker: WorkerSupervisor) -> None:
         pool.workers.remove(worker)
@@ -209,9 +206,8 @@ class PooledBackend:
             lost = cut_short(task, "lost", "the worker was lost as the task arrived", started_at)
             return replace(lost, worker=worker.name)
         if measurement := report.measurement:
-            self._selectors[task.source].note(
-                worker, pool.workers, worked=measurement.status == "ok"
-            )
+            worked = measurement.status == "ok"
+            self._selectors[task.source].note(worker, pool.workers, worked=worked)
         return measurement
 
     def _note_failed_start(self, pool: Pool, fault: str) -> None:

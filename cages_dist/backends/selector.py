@@ -22,6 +22,8 @@ _HOPE_SECONDS = 30.0
 
 @dataclass
 class _Record:
+    """How one source has fared on one worker."""
+
     has_worked: bool = False
     streak: int = 0
     rests_until: int = 0
@@ -29,7 +31,10 @@ class _Record:
 
 
 class WorkerSelector:
-    """One source's record on each worker. Time is counted in the source's finished evaluations."""
+    """The chooser of workers for one source, by its record on each.
+
+    Time is counted in the source's finished evaluations.
+    """
 
     def __init__(self, source: str) -> None:
         self._source = source
@@ -39,16 +44,10 @@ class WorkerSelector:
     def free(self, workers: Sequence[WorkerSupervisor]) -> list[WorkerSupervisor]:
         """The idle ones among the best workers there are, even if those must be waited for."""
         since = time.monotonic() - _HOPE_SECONDS
-        there = [
-            worker
-            for worker in workers
-            if worker.state != "requested" or worker.requested_at > since
-        ]
-        able = [worker for worker in there if self._source not in worker.broken] or there
-        fit = [
-            worker for worker in able if self._record(worker).rests_until <= self._finished
-        ] or able
-        return [worker for worker in fit if worker.state == "idle"]
+        there = [each for each in workers if each.state != "requested" or each.requested_at > since]
+        able = [each for each in there if self._source not in each.broken] or there
+        rested = [each for each in able if self._record(each).rests_until <= self._finished]
+        return [each for each in rested or able if each.state == "idle"]
 
     def note(
         self, worker: WorkerSupervisor, workers: Sequence[WorkerSupervisor], *, worked: bool

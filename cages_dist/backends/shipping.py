@@ -57,7 +57,7 @@ def _pickled(source: Source) -> bytes:
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    """Also sends by value what lives in a module that a worker could not, or must not, import."""
+    """A pickler that also sends by value the modules that a worker cannot, or must not, import."""
 
     def __init__(self, stream: io.BytesIO) -> None:
         super().__init__(stream)

@@ -26,15 +26,15 @@ _CLOSE_SECONDS = 60.0
 
 
 class WorkerLost(Exception):
-    """The worker has died, or cannot be reached."""
+    """The error for a worker that has died, or cannot be reached."""
 
 
 class _Dismissed(Exception):
-    pass
+    """The exception that ends a supervisor's wait once its worker is no longer wanted."""
 
 
 class WorkerConnection(Protocol):
-    """Calls the methods of a `cages_workers.worker.Worker`, one at a time."""
+    """A channel for calling the methods of a `cages_workers.worker.Worker`, one at a time."""
 
     @property
     def node(self) -> str | None:
@@ -67,9 +67,10 @@ class Report:
 
 
 class WorkerSupervisor:
-    """`state` is for the backend to keep, from the reports that arrive in its queue.
+    """The driver's handle on one worker, with a thread that starts it, feeds it and ends it.
 
-    `broken` has the error of each source that the worker could not set up.
+    `state` is for the backend to keep, from the reports that arrive in its queue. `broken` has
+    the error of each source that the worker could not set up.
     """
 
     def __init__(

@@ -20,7 +20,7 @@ class CagesError(Exception):
 
 
 class InputError(CagesError, ValueError):
-    """A problem, an option or a file is not valid."""
+    """The error for a problem, an option or a file that is not valid."""
 
 
 def unknown(kind: str, got: object, valid: Iterable[str]) -> InputError:

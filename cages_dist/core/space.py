@@ -75,7 +75,7 @@ def as_json_data(point: Point | None) -> dict[str, Any] | None:
 
 
 class Space:
-    """Converts between named values and the unit cube of the d numbers that are free to move.
+    """The map between named values and the unit cube of the d numbers that are free to move.
 
     `columns` names every number, fixed ones included, as `gain` or `w[3]`; `labels` the free ones.
     `parameter_of` gives each column's parameter.

@@ -11,7 +11,9 @@ SIGNALS = [each for each in signal.Signals if each.name in {"SIGINT", "SIGTERM",
 
 
 class Interrupts:
-    """A first signal is only noted, so that no result is dropped on its way to the journal.
+    """A context in which signals become a request to stop.
+
+    A first signal is only noted, so that no result is dropped on its way to the journal.
 
     A second one raises KeyboardInterrupt. So does the first during a wait if `abrupt` is set,
     which is the only way to stop a simulator that runs in this process.

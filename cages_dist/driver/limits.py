@@ -18,6 +18,8 @@ CLOSING_COST = 1.5
 
 
 class StopCause(NamedTuple):
+    """The reason that a run ends, with its message for the user."""
+
     reason: StopReason
     message: str
 

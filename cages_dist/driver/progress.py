@@ -28,7 +28,10 @@ def say(line: str) -> None:
 
 
 class ProgressDisplay:
-    """Draws only when updated: a thread of its own would add to an inline simulator's CPU time."""
+    """The display of a run's progress on standard error.
+
+    It draws only when updated: a thread of its own would add to an inline simulator's CPU time.
+    """
 
     def __init__(self, ledger: Ledger, *, shown: bool = True) -> None:
         self.ledger = ledger

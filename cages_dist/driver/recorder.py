@@ -20,7 +20,7 @@ CHECKPOINT_GROWTH = 1.02
 
 
 class Recorder:
-    """Brings a new optimizer to where the journal stands, and then writes down what happens."""
+    """The writer of a run's events, which first brings its optimizer up to the journal."""
 
     def __init__(self, optimizer: Optimizer, journal: Journal, clock: Clock) -> None:
         self.optimizer = optimizer

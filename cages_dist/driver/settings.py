@@ -12,7 +12,7 @@ from cages_dist.storage.journal import Ledger
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """As `optimize` takes them. None stands for the default, or for what the run had before."""
+    """The options of `optimize`. None stands for the default, or for what the run had before."""
 
     budget: float | str | None = None
     goal: float | None = None

@@ -14,7 +14,7 @@ _TICKS_PER_SECOND = os.sysconf("SC_CLK_TCK")
 
 
 class Stopwatch:
-    """The CPU seconds of this process and its descendants, less those of some bystanders."""
+    """A meter of the CPU seconds of this process and its descendants, less some bystanders'."""
 
     def __init__(
         self, *, ignored_children: Iterable[int] = (), ignored_threads: Iterable[int] = ()

@@ -9,7 +9,7 @@ from cages_workers.processes import MARK_PREFIX, ProcessTree
 
 
 class Guard:
-    """Makes sure that `tree` does not outlive this process."""
+    """A watchdog process, which makes sure that `tree` does not outlive this one."""
 
     def __init__(self, tree: ProcessTree) -> None:
         self.tree = tree

@@ -20,13 +20,18 @@ _MAX_ERROR, _MAX_TRACEBACK = 1000, 20_000
 
 
 class Recipe(NamedTuple):
+    """A simulator as the user gave it, with its arguments."""
+
     simulator: Any
     args: Sequence[Any]
     kwargs: Mapping[str, Any]
 
 
 class SimulatorHost:
-    """Whatever a simulator raises, here or in its set-up, comes out as a failed measurement."""
+    """The holder of one worker's simulators, which sets them up, runs them and closes them.
+
+    Whatever a simulator raises, here or in its set-up, comes out as a failed measurement.
+    """
 
     def __init__(self, stopwatch: Stopwatch, work_dir: Path | None) -> None:
         self._stopwatch = stopwatch

@@ -36,7 +36,7 @@ class Task:
 
 @dataclass(frozen=True, kw_only=True)
 class Measurement:
-    """What came of a task. `value` is a finite float when `status` is "ok", and None otherwise."""
+    """The result of a task. `value` is a finite float if `status` is "ok", and None otherwise."""
 
     id: int
     status: Status

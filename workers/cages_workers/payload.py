@@ -15,8 +15,9 @@ from cages_workers.program import File
 
 @dataclass(frozen=True, kw_only=True)
 class WorkerPayload:
-    """`recipes` are pickles by source. `code` holds files by folder, for nodes that lack them.
+    """All that a new worker needs to set its simulators up.
 
+    `recipes` are pickles by source. `code` holds files by folder, for nodes that lack them.
     `example` is a point: unpickling it imports NumPy ahead of the first timeout, if it is needed.
     """
 

@@ -14,7 +14,7 @@ Policy = Callable[[NDArray[np.float64], Any], Any]
 
 
 class LinearPolicy:
-    """Scores that are affine in the observation: the best of discrete actions, or a point in a box.
+    """A policy that is affine in the observation: the best discrete action, or a point in a box.
 
     Where the box is bounded, scores from -1 to 1 span it. A choice of two needs only one score.
     """

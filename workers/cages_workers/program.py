@@ -18,11 +18,13 @@ STDOUT, STDERR, PARAMETERS = "stdout.txt", "stderr.txt", "parameters.json"
 
 
 class ProgramError(Exception):
-    """The program failed. Its notes hold the end of its output, which beats a traceback."""
+    """A program's failure. Its notes hold the end of its output, which beats a traceback."""
 
 
 @dataclass(frozen=True)
 class File:
+    """A file's content, and whether it is executable."""
+
     content: bytes
     executable: bool = False
 

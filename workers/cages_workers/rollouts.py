@@ -41,7 +41,10 @@ def observation_statistics(env: gym.Env[Any, Any], steps: int = 2000) -> tuple[A
 
 
 class Rollouts:
-    """Runs episodes one by one. Episode i starts from seed i, so a policy has one fixed value."""
+    """A simulator that runs a policy's episodes one by one.
+
+    Episode i starts from seed i, so a policy has one fixed value.
+    """
 
     def __init__(
         self,
@@ -87,7 +90,7 @@ class Rollouts:
 
 
 class VectorRollouts(Rollouts):
-    """The same episodes at once, on a native vector environment whose `state` is (n, episodes)."""
+    """Rollouts in one batch, on a native vector environment whose `state` is (n, episodes)."""
 
     def __init__(self, environment: EnvSpec, policy: Policy, **settings: Any) -> None:
         super().__init__(environment, policy, **settings)

@@ -16,13 +16,18 @@ from cages_workers.processes import ProcessTree, adopt_orphans, reap_orphans
 
 @dataclass(frozen=True)
 class Identity:
+    """The node and the process in which a worker runs."""
+
     node: str
     pid: int
     node_id: str | None = None
 
 
 class Worker:
-    """Takes over its process. SIGINT abandons the running evaluation, and does nothing else."""
+    """The server of the driver's calls, which takes over its process.
+
+    SIGINT abandons the running evaluation, and does nothing else.
+    """
 
     def __init__(self, mark: str) -> None:
         self._tree = ProcessTree(mark, leader=os.getpid())

@@ -64,7 +64,10 @@ def clock_reader() -> Any:
 
 
 class AttachedConnection:
-    """Answers for a worker on the actor's behalf. It has nothing to set up, close or kill."""
+    """A connection to the user's actor, which answers for it as a worker would.
+
+    It has nothing to set up, close or kill.
+    """
 
     node: str | None = None
 

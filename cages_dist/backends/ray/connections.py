@@ -24,6 +24,8 @@ _EXIT_SECONDS = 3.0
 
 
 class ActorConnection:
+    """A connection to a worker actor, which it asks Ray to start."""
+
     def __init__(self, actor_class: Any, options: Mapping[str, Any], *, embedded: bool) -> None:
         require_session()
         self._mark = ProcessTree().mark

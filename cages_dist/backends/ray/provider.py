@@ -57,7 +57,10 @@ def open_ray(
 
 
 class RayProvider:
-    """Sources with needs of their own get actors of their own. The rest share theirs."""
+    """The provider of worker actors on a Ray cluster.
+
+    Sources with needs of their own get actors of their own. The rest share theirs.
+    """
 
     def __init__(
         self, problem: Problem, workers: int | None, work_dir: Path | None, *, embedded: bool

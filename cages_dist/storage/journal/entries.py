@@ -20,7 +20,7 @@ Declared = float | Literal["function"] | None
 
 
 class Line(BaseModel):
-    """Unknown fields are ignored, so that adding one needs no new version."""
+    """A line of a journal. Unknown fields are ignored, so that adding one needs no new version."""
 
     type: str
 
@@ -38,6 +38,8 @@ class Line(BaseModel):
 
 
 class SourceFacts(BaseModel):
+    """A source as the header describes it."""
+
     name: str
     cost: Declared = None
     noise: Declared = None
@@ -61,7 +63,7 @@ class Header(Line):
 
 
 class Launch(Line):
-    """A driver began, or resumed. `origin` tells the command line how to rebuild the problem."""
+    """A start or a resume. `origin` tells the command line how to rebuild the problem."""
 
     type: Literal["launch"] = "launch"
     at: float
@@ -90,7 +92,7 @@ class Asked(Line):
 
 
 class Answered(Line):
-    """What came of the query with the same id."""
+    """The result of the query with the same id."""
 
     type: Literal["result"] = "result"
     id: int
@@ -134,6 +136,8 @@ class Recommended(Line):
 
 
 class Dropped(Line):
+    """The news that a source is no longer asked."""
+
     type: Literal["dropped"] = "dropped"
     source: str
 
@@ -149,6 +153,8 @@ class Checkpoint(Line):
 
 
 class Stop(Line):
+    """The end of a launch, with its reason."""
+
     type: Literal["stop"] = "stop"
     at: float
     reason: StopReason

@@ -56,7 +56,7 @@ def is_live(run_dir: Path) -> bool:
 
 
 class Journal:
-    """The writing end. Without a folder, the ledger in memory is the only record.
+    """The writing end of a journal. Without a folder, the ledger in memory is the only record.
 
     An appended line survives the death of the process at once, and that of the machine after
     `sync`. `found` is the run that the folder already held.

@@ -23,6 +23,8 @@ class Tally:
 
 
 class Ledger:
+    """The state of a run, built up from its journal one line at a time."""
+
     def __init__(self, header: entries.Header) -> None:
         self.header = header
         self.space = Space(header.parameters)

@@ -76,6 +76,8 @@ _WANTED = {
 
 
 class Table(BaseModel):
+    """A table of a study file, in which an unknown key is an error."""
+
     model_config = ConfigDict(strict=True, allow_inf_nan=False)
 
     @model_validator(mode="before")
@@ -91,6 +93,8 @@ class Table(BaseModel):
 
 
 class ParameterTable(Table):
+    """The table of one parameter."""
+
     low: float
     high: float
     log: bool = False
@@ -100,7 +104,7 @@ class ParameterTable(Table):
 
 
 class SourceTable(Table):
-    """`Any` marks the keys whose values are checked where they are used."""
+    """The table of one source. `Any` marks the keys that are checked where they are used."""
 
     name: str
     python: str | None = None
@@ -151,6 +155,8 @@ class SourceTable(Table):
 
 
 class StudyFile(Table):
+    """The top-level table of a study file."""
+
     name: str | None = None
     direction: Annotated[str, _one_of("direction", *get_args(Direction))] = "minimize"
     parameters: dict[str, Any]

@@ -15,7 +15,7 @@ _FACTS = ("source", "value", "cost", "status", "error", "cost_unit", "cpu_second
 
 @dataclass(frozen=True)
 class Columns:
-    """Column numbers. `parameters` are by element (`w[3]`), or by name for a whole vector."""
+    """A table's column numbers. `parameters` are by element (`w[3]`), or by a vector's name."""
 
     parameters: dict[str, int]
     facts: dict[str, int]

@@ -20,7 +20,7 @@ _OTHER_MARK = {".": ",", ",": "."}
 
 
 class NumberReader:
-    """Reads the cells of one table.
+    """A reader of the numbers in one table's cells.
 
     `1,234` is near one in Berlin and above a thousand in Boston. It is read only where the
     table's other numbers show which is meant, or else where it fits the `usual_mark`.

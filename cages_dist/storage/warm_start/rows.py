@@ -54,6 +54,8 @@ def read_rows(sheet: Sheet, problem: Problem, cost_unit: CostUnit | None) -> lis
 
 
 class _RowReader:
+    """A reader of one table's rows, as evaluations."""
+
     def __init__(self, sheet: Sheet, problem: Problem, cost_unit: CostUnit | None) -> None:
         self.problem = problem
         self.cost_unit = cost_unit

@@ -21,7 +21,7 @@ _MAX_CELL = 2**31 - 1
 
 @dataclass(frozen=True)
 class Sheet:
-    """Rows by the place where people will look for them, such as "row 7".
+    """A header, and rows by the place where people will look for them, such as "row 7".
 
     `title` holds the rows above the header.
     """

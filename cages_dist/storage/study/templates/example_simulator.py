@@ -2,7 +2,7 @@
 
 
 class StepResponse:
-    """Built once per worker, so costly set-up belongs in the constructor."""
+    """A simulator that is built once per worker, so costly set-up belongs in the constructor."""
 
     def __init__(self, time_step: float) -> None:
         self.time_step = time_step
