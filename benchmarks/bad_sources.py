@@ -10,10 +10,11 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from cages_dist.host.runner import strategy_curve
-from cages_dist.host.runs import Run
-from cages_dist.host.suite import CASES, Case
-from cages_dist.host.tables import markdown
+
+from cages_dist.bench.runner import strategy_curve
+from cages_dist.bench.runs import Run
+from cages_dist.bench.suite import CASES, Case
+from cages_dist.bench.tables import markdown
 
 # Of the whole improvement: two runs that differ by less have both converged.
 TOLERANCE = 1e-6

@@ -9,9 +9,9 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
-from cages_dist.host.tables import markdown
 
 from cages_dist import optimize
+from cages_dist.bench.tables import markdown
 from cages_dist.core.records import Evaluation
 from cages_dist.problems import cartpole
 

@@ -5,9 +5,9 @@ import time
 
 import numpy as np
 import optuna
-from cages_dist.host.tables import markdown, mean_and_error
 from probe import around, watch
 
+from cages_dist.bench.tables import markdown, mean_and_error
 from cages_dist.problems import rosenbrock
 from cages_dist.search.isolation import isolated
 

@@ -5,10 +5,10 @@ import resource
 import sys
 from multiprocessing import get_context
 
-from cages_dist.host.suite import CASES
-from cages_dist.host.tables import markdown
 from probe import around, watch
 
+from cages_dist.bench.suite import CASES
+from cages_dist.bench.tables import markdown
 from cages_dist.problems import rosenbrock
 
 SEED = 100

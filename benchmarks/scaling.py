@@ -20,10 +20,10 @@ from statistics import mean
 from typing import NamedTuple
 
 import numpy as np
-from cages_dist.host.tables import markdown
 
 from cages_dist import Problem
 from cages_dist.backends import Backend, open_backend
+from cages_dist.bench.tables import markdown
 from cages_dist.driver.loop import Driver
 from cages_dist.driver.run import begin
 from cages_dist.driver.settings import Settings

@@ -8,9 +8,8 @@ import argparse
 from dataclasses import replace
 from statistics import mean
 
-from cages_dist.host.tables import markdown
-
 from cages_dist import Problem, optimize
+from cages_dist.bench.tables import markdown
 from cages_dist.problems import cartpole, rosenbrock
 
 CASES = {
