@@ -109,7 +109,10 @@ class Insight:
 
     `correlation` with the target and the `latent` position are by source name. `gradient` and
     `gradient_sd` follow `Space.labels`, in the objective's own sign, per whole range of each
-    parameter. `converged` is about the search that found the best point.
+    parameter. `converged` is whether the search that found the best point has ended; the report
+    asks for more than that. `evidence` lists, for each time that a cheap source was judged, the
+    nats that it added to the prediction of a value of the target. `headroom` is the most that the
+    target's slope could still bring nearby.
     """
 
     correlation: dict[str, float]
@@ -118,4 +121,6 @@ class Insight:
     gradient_sd: list[float]
     converged: bool = False
     searches: int = 1
+    evidence: dict[str, list[float]] = field(default_factory=dict)
+    headroom: float | None = None
     slices: list[Slice] = field(default_factory=list)

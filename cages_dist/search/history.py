@@ -12,6 +12,8 @@ from cages_dist.core.space import Array, Point
 Indices = NDArray[np.intp]
 
 TARGET = 0
+# Values that differ by this share are equal but for rounding, as of a sum in another order.
+ROUNDING = 1e-10
 
 
 class History:
@@ -26,10 +28,15 @@ class History:
         self.earlier = 0
         self.running: dict[int, Query] = {}
         self._running_x: dict[int, Array] = {}
-        self._asked: set[tuple[bytes, int]] = set()
+        # By point and source: the rows of its results, for whatever has been asked.
+        self._rows: dict[tuple[bytes, int], list[int]] = {}
+        # Whether the target gives other values at one point; None until that is declared or seen.
+        noise = problem.target.noise
+        self.noisy = None if noise is None else callable(noise) or noise > 0
         self._points = {_key(self.space.encode(problem.first_point)): problem.first_point}
         self._columns: dict[str, NDArray[Any]] = {
             "x": np.empty((1, self.space.dimensions)),
+            "id": np.empty(1, dtype=np.intp),
             "source": np.empty(1, dtype=np.intp),
             "search": np.empty(1, dtype=np.intp),
             "loss": np.empty(1),
@@ -50,6 +57,7 @@ class History:
         noise = self.problem.sources[source].noise_at(evaluation.parameters)
         row = {
             "x": self.space.encode(evaluation.parameters),
+            "id": evaluation.id,
             "source": source,
             "search": evaluation.search,
             "loss": np.nan if evaluation.value is None else self.problem.sign * evaluation.value,
@@ -62,7 +70,10 @@ class History:
             column[len(self)] = row[name]
         self.evaluations.append(evaluation)
         self.earlier += evaluation.id < 0
-        self._note(self.x[-1], evaluation)
+        rows = self._note(self.x[-1], evaluation)
+        rows.append(len(self) - 1)
+        if source == TARGET and len(rows) > 1 and self.problem.target.noise is None:
+            self._compare(rows)
         self.running.pop(evaluation.id, None)
         self._running_x.pop(evaluation.id, None)
 
@@ -70,6 +81,11 @@ class History:
     def x(self) -> Array:
         """Shape (n, d)."""
         return self._columns["x"][: len(self)]
+
+    @property
+    def id(self) -> Indices:
+        """The order in which the queries were asked."""
+        return self._columns["id"][: len(self)]
 
     @property
     def source(self) -> Indices:
@@ -103,7 +119,24 @@ class History:
 
     def asked(self, x: Array, source: int) -> bool:
         """Whether `source` has been evaluated at `x` (d,), or is being evaluated there."""
-        return (_key(self.space.encode(self.parameters_at(x))), source) in self._asked
+        return self._query_key(x, source) in self._rows
+
+    def settled(self, x: Array, source: int) -> bool:
+        """Whether it has been asked, unless it only failed once: that fault may have passed."""
+        key = self._query_key(x, source)
+        rows = self._rows.get(key)
+        if rows and len(rows) == 1 and np.isnan(self.loss[rows[0]]):
+            running = self.running.values()
+            return key in {(_key(self.position(q)), self.source_index[q.source]) for q in running}
+        return rows is not None
+
+    def pairs(self, source: int, among: Indices) -> Indices:
+        """Rows (2, k) of the target and of `source` at the same points, in the target's order."""
+        ours, theirs = (among[self.source[among] == each] for each in (TARGET, source))
+        # One coordinate rules out nearly all pairs, at a fraction of the work.
+        left, right = np.nonzero(self.x[ours, :1] == self.x[theirs, 0])
+        rows = np.array([ours[left], theirs[right]])
+        return rows[:, (self.x[rows[0]] == self.x[rows[1]]).all(axis=1)]
 
     def parameters_at(self, x: Array) -> Point:
         """The named values at `x` (d,). A known point, such as the start, keeps its very digits."""
@@ -125,10 +158,20 @@ class History:
                 return np.array(self.x[rows[self.loss[rows].argmin()]])
         return self.space.encode(self.problem.first_point)
 
-    def _note(self, x: Array, record: Query | Evaluation) -> None:
+    def _query_key(self, x: Array, source: int) -> tuple[bytes, int]:
+        return _key(self.space.encode(self.parameters_at(x))), source
+
+    def _note(self, x: Array, record: Query | Evaluation) -> list[int]:
         key = _key(x)
         self._points.setdefault(key, record.parameters)
-        self._asked.add((key, self.source_index[record.source]))
+        return self._rows.setdefault((key, self.source_index[record.source]), [])
+
+    def _compare(self, repeats: list[int]) -> None:
+        """Judge noise by the target's results at one point, if the very same point."""
+        same = (self.x[repeats] == self.x[repeats[-1]]).all(axis=1)
+        losses = self.loss[repeats][same & self.ok[repeats]]
+        if len(losses) > 1:
+            self.noisy = self.noisy or bool(np.ptp(losses) > ROUNDING * np.abs(losses).max())
 
 
 def _key(x: Array) -> bytes:

@@ -55,17 +55,6 @@ class Covariance:
             total = total + weight[:, None] * scaled / term.lengthscale[0]
         return total
 
-    def hessian(self, point: Tensor, inputs: Tensor, weights: Tensor) -> Tensor:
-        """The Hessian (d, d) at `point` (d,) of Σᵢ weightsᵢ · k((point, target), inputsᵢ)."""
-        x, source = split(inputs)
-        total = x.new_zeros(len(point), len(point))
-        for term in self.terms:
-            precision = term.lengthscale[0] ** -2
-            pull = (x - point) * precision
-            weight = weights * term.coupling[0, source] * (-(pull * (x - point)).sum(-1) / 2).exp()
-            total = total + pull.mT @ (weight[:, None] * pull) - weight.sum() * precision.diag()
-        return total
-
     def gradient_variance(self) -> Tensor:
         """The prior variance (d,) of the target's gradient, whose elements are independent."""
         parts = [term.coupling[0, 0] / term.lengthscale[0].square() for term in self.terms]

@@ -77,12 +77,6 @@ class Posterior:
         extended.innovations = torch.cat([self.innovations, torch.zeros_like(noise)])
         return extended
 
-    def weights(self) -> Tensor:
-        """α = K⁻¹y, shape (n,): the mean is the covariance with the data, times α."""
-        upper = self.factor.mT
-        alpha: Tensor = torch.linalg.solve_triangular(upper, self.innovations[:, None], upper=True)
-        return alpha[:, 0]
-
     def neg_log_likelihood(self) -> float:
         """The negative log marginal likelihood, up to a constant."""
         return float(self.innovations.square().sum() / 2 + self.factor.diagonal().log().sum())
@@ -103,10 +97,6 @@ class Posterior:
         covariance = variance.diag() - whitened.mT @ whitened
         mean = self.innovations @ whitened
         return GradientBelief(point, mean, covariance, cholesky(covariance, variance), whitened)
-
-    def curvature(self, point: Tensor) -> Tensor:
-        """The Hessian (d, d) of the target's mean at `point` (d,)."""
-        return self.prior.hessian(point, self.inputs, self.weights())
 
     def against_gradient(self, belief: GradientBelief, inputs: Tensor) -> tuple[Tensor, Tensor]:
         """For inputs (m, d + 1): the covariance (m, d) with the gradient, and the variance (m,)."""

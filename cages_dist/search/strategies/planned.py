@@ -57,7 +57,7 @@ class Planned(Strategy):
         """The next query when no planned one can be asked."""
 
     def begin(self, start: Array, request: ProposalRequest) -> None:
-        """PlannedQuery the initial design, less what earlier data already covers."""
+        """Plan the initial design, less what earlier data already covers."""
         history, design = self.history, self.options
 
         def latin(source: int, wanted: int) -> list[Array]:

@@ -17,7 +17,6 @@ from torch.testing import assert_close
 
 from cages_dist.search.acquisition import GradientEntropy
 from cages_dist.search.models.covariance import join
-from cages_dist.search.models.discrepancy import DiscrepancyKernel
 from cages_dist.search.models.gp import SourceGP
 from cages_dist.search.models.kernels import LatentKernel
 from cages_dist.search.models.mixture import MixtureKernel
@@ -40,7 +39,6 @@ def cost(x, source):
 KERNELS = {
     "latent": lambda: LatentKernel(D, SOURCES, lengthscale=0.5),
     "mixture": lambda: MixtureKernel(D, SOURCES, lengthscale=0.5),
-    "discrepancy": lambda: DiscrepancyKernel(D, SOURCES, extent=0.3, spread=0.5),
 }
 
 

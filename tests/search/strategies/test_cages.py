@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-import torch
 
 from cages_dist import Optimizer, Parameter, Problem, Source, optimize
 from cages_dist.problems import rosenbrock
+from cages_dist.search.strategies.cages.context import rows_of
+from cages_dist.search.strategies.cages.model import LocalModel, window_of
 from cages_dist.search.strategies.cages.step import change_bound
 
 OPTIMUM = np.array([0.3, 0.65, 0.2, 0.55])
@@ -159,8 +160,7 @@ def test_the_search_slides_along_a_wall_and_mostly_stays_off_it(penalty):
     wasted = sum(each.cost for each in result.evaluations if each.value == penalty)
     # The least value on the wall is 0.0198.
     assert result.best_value < 0.03
-    # Over eight seeds, 17 to 42% is wasted, and 48 to 78% without the model of failures.
-    assert wasted < 0.45 * result.total_cost
+    assert wasted <= 0.25 * result.total_cost
 
 
 def test_an_integer_reaches_its_optimum_while_its_neighbour_is_refined():
@@ -196,16 +196,121 @@ def test_the_reported_gradient_is_the_targets():
 
 def test_the_steps_closed_form_agrees_with_the_posterior():
     optimizer = run(problem(cheap=lambda x: valley(x - 0.05)), 40)
-    centre, move = np.full(4, 0.5), np.array([0.05, -0.02, 0.03, 0.04])
-    with torch.inference_mode():
-        model = optimizer.strategy.model_near(0, centre)
+    history, search = optimizer.history, optimizer.strategy.state.searches["0"]
+    model = LocalModel(window_of(history, rows_of(history, 0), search), search.fit)
+    u = np.array([0.5, -0.2, 0.3, 0.4])
 
-    def by_posterior(move):
-        mean, sd = model.change(centre, (centre + move)[None])
+    def by_posterior(u):
+        mean, sd = model.change((model.centre + model.region.axes @ u)[None])
         return mean[0] + 0.7 * sd[0]
 
-    value, slope = change_bound(model, centre, 0.7)(move)
-    nudges = 1e-4 * np.eye(4)
-    assert value == pytest.approx(by_posterior(move), rel=1e-4)
-    expected = [(by_posterior(move + h) - by_posterior(move - h)) / 2e-4 for h in nudges]
-    assert slope == pytest.approx(expected, rel=1e-2, abs=1e-4)
+    value, slope = change_bound(model, 0.7)(u)
+    nudges = 1e-2 * np.eye(4)
+    assert value == pytest.approx(by_posterior(u), rel=1e-4)
+    expected = [(by_posterior(u + h) - by_posterior(u - h)) / 2e-2 for h in nudges]
+    assert slope == pytest.approx(expected, rel=1e-2, abs=1e-6)
+
+
+def test_reading_a_result_changes_nothing():
+    def queries(read):
+        rng = np.random.default_rng(0)
+        optimizer = Optimizer(problem(cheap=valley, noise=1e-4), budget=70)
+        while asked := optimizer.ask():
+            optimizer.tell(asked[0], valley(asked[0].parameters["x"]) + rng.normal(0, 0.01))
+            if read:
+                optimizer.result()
+        return optimizer.history.x.tolist(), optimizer.state()
+
+    assert queries(read=True) == queries(read=False)
+
+
+def ripples(x):
+    """The valley under ripples that hold any local search. It is about 1.3 at the start."""
+    return valley(x) + 0.1 * float(np.sum(1 - np.cos(40 * (x - OPTIMUM))))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_broad_trend_is_followed_before_a_ripple_is_polished(seed):
+    result = run(problem(ripples, ripples), 400, seed=seed).result()
+    assert valley(result.best_parameters["x"]) < 0.1
+
+
+def test_a_smooth_landscape_gets_no_survey():
+    result = run(rosenbrock(4, seed=100), 400).result()
+    assert {each.role for each in result.evaluations} & {"line", "survey"} == {"line"}
+
+
+def test_a_rough_source_that_misleads_does_not_get_the_surveys_whole_share():
+    result = run(problem(cheap=lambda x: ripples(1.5 - 1.5 * x)), 600).result()
+    assert result.best_value < 1e-3
+    # A whole survey would give it half the budget.
+    assert spent_on(result, "cheap") < 0.4 * result.total_cost
+
+
+def test_a_source_that_differs_only_far_from_the_optimum_is_used_near_it():
+    def cheap(x):
+        return valley(x) + 3 * max(valley(x) - 0.3, 0) * unrelated(x)
+
+    late = run(problem(cheap=cheap), 400).result().evaluations[-40:]
+    assert sum(each.source == "cheap" for each in late) > 10
+
+
+def test_a_source_that_is_nearly_as_dear_and_wrong_soon_costs_nothing():
+    sources = [
+        Source("target", lambda p: valley(p["x"]), cost=10),
+        Source("dear", lambda p: valley(p["x"]) + 0.3 * unrelated(p["x"]), cost=9),
+    ]
+    result = run(Problem({"x": Parameter(0, 1, size=4)}, sources, start={"x": 0.7}), 500).result()
+    assert result.best_value < 1e-3
+    assert spent_on(result, "dear") < 0.2 * result.total_cost
+
+
+def test_a_narrow_ridge_across_the_axes_is_followed():
+    def ridge(p):
+        return 1e3 * (p["x"][0] - p["x"][1]) ** 2 + float(np.sum((p["x"] - 0.1) ** 2))
+
+    narrow = Problem({"x": Parameter(0, 1, size=2)}, [Source("f", ridge, cost=1)], start={"x": 0.8})
+    assert run(narrow, 60).result().best_value < 1e-3
+
+
+def test_bounds_that_stand_in_for_infinity():
+    bowl = Source("bowl", lambda p: float(np.sum((p["x"] - 3) ** 2)), cost=1)
+    wide = Problem({"x": Parameter(-1e9, 1e9, size=2)}, [bowl], start={"x": 5.0})
+    assert run(wide, 150).result().best_value < 1e-2
+
+
+def test_jitter_that_repeats_is_not_taken_for_noise():
+    result = run(problem(lambda x: valley(x) + 0.02 * np.sin(1e9 * x @ [1, 2, 3, 5])), 600).result()
+    assert "repeat" in {each.role for each in result.evaluations}
+    assert result.best_value == min(each.value for each in result.evaluations)
+
+
+def integer_problem(simulator, **options):
+    sources = [Source("target", simulator, cost=1, **options)]
+    return Problem({"n": Parameter(0, 6, integer=True)}, sources)
+
+
+def test_a_noisy_integer_is_sampled_again():
+    rng = np.random.default_rng(0)
+    noisy = integer_problem(lambda p: abs(p["n"] - 2) + rng.normal(), noise=1.0)
+    result = run(noisy, 80).result()
+    assert result.best_parameters == {"n": 2}
+    assert len(result.evaluations) == 80
+
+
+@pytest.mark.parametrize("best", [3, 5], ids=["at the start", "later"])
+def test_one_passing_fault_bans_no_point(best):
+    faults = [None]
+
+    def flaky(p):
+        return faults.pop() if p["n"] == best and faults else (p["n"] - best) ** 2
+
+    assert run(integer_problem(flaky), 40).result().best_parameters == {"n": best}
+
+
+@pytest.mark.parametrize("cheap_works", [False, True])
+def test_a_working_point_is_found_from_a_failing_start(cheap_works):
+    def picky(x):
+        return valley(x) if x[0] < 0.4 else None
+
+    assert run(problem(picky, valley if cheap_works else picky), 400).result().best_value < 0.01

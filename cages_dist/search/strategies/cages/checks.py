@@ -2,120 +2,82 @@
 
 import numpy as np
 
-from cages_dist.search.history import TARGET, History
+from cages_dist.search import constants
+from cages_dist.search.history import TARGET
 from cages_dist.search.strategies.base import Proposal
-from cages_dist.search.strategies.cages.situation import SearchContext
+from cages_dist.search.strategies.cages.context import SearchContext, is_plateau
+from cages_dist.search.strategies.cages.hearing import next_hearing
+from cages_dist.search.strategies.cages.model import LocalModel
+from cages_dist.search.strategies.cages.state import Search
 from cages_dist.search.strategies.cages.step import best_step
 
-# So many of the target's first points are evaluated on every source; on one in doubt, more.
-PAIRS, MOST_PAIRS, DOUBT = 3, 6, 0.7
-# Each time there are this many more workers, one more check may be in flight.
-WORKERS_PER_CHECK = 8
-# This many equal best values are a plateau, where a cheap source has no more to say.
-PLATEAU = 3
+
+def pair(context: SearchContext, search: Search) -> Proposal | None:
+    """A point of the target on a cheap source: at the start, and before a source is heard again."""
+    points, ignored = context.history.x[context.verified], search.trust.ignored
+    cheap = [each for each in context.affordable if each != TARGET]
+    heard = [each for each in cheap if each not in ignored]
+    first = context.first_open(points[: constants.PAIRS], heard, "pair")
+    if first or len(points) + 1 < next_hearing(search.trust):
+        return first
+    appealing = [each for each in cheap if each in ignored and context.price[each] < constants.DEAR]
+    return context.first_open(points[-constants.PAIRS :], appealing, "pair")
 
 
-def pair(context: SearchContext) -> Proposal | None:
-    """Paired values show how a source relates to the target, and expose one that misleads."""
-    points, correlation = (
-        context.history.x[context.verified[:MOST_PAIRS]],
-        context.model.correlation[TARGET],
-    )
-    doubted = [
-        s for s in context.affordable if s in context.search.ignored or correlation[s] < DOUBT
-    ]
-    return context.unasked(points[:PAIRS], context.affordable, "pair") or context.unasked(
-        points[PAIRS:], doubted, "pair"
-    )
+def repeat(context: SearchContext, model: LocalModel) -> Proposal | None:
+    """The best point again, once noise may be what makes it the best.
 
-
-def rehear(context: SearchContext) -> Proposal | None:
-    """An ignored source may be of use in a new region, so it is paired afresh and let back in."""
-    search = context.search
-    if not search.ignored or len(context.verified) < search.ignored_until:
+    A rough target gives the same value, and a noisy one does not.
+    """
+    history, leaders = context.history, context.leaders()
+    if history.noisy is not None or len(context.verified) <= constants.FIRST_HEARING:
         return None
-    latest = context.history.x[context.verified[: search.ignored_until][-PAIRS - 1 :]]
-    paired = context.unasked(
-        latest, [each for each in context.affordable if each in search.ignored], "pair"
-    )
-    if not paired and not any(query.role == "pair" for query in context.running):
-        search.ignored, search.fit = [], None
-    return paired
-
-
-def repeat(context: SearchContext) -> Proposal | None:
-    """Ask the lowest point again, once the fitted noise could change which point is the best."""
-    history, rows = context.history, context.verified
-    if context.noisy is not None or TARGET not in context.useful or len(rows) < 5:
-        return None
-    if any(query.role == "repeat" for query in history.running.values()):
-        return None
-    lowest = rows[history.loss[rows].argsort(kind="stable")[:3]]
     # A few values of the target can hide its noise, so noise in any source raises the question.
-    if float(context.model.noise[context.model.window.source].max().sqrt()) < 0.3 * np.ptp(
-        history.loss[lowest]
-    ):
+    noise = np.sqrt(model.noise[model.window.source].max())
+    suspect = noise >= constants.SUSPECT_NOISE * np.ptp(history.loss[leaders])
+    unbeaten = (context.verified > leaders[0]).sum() > context.dimensions + constants.LEADERS
+    if not (suspect or unbeaten) or TARGET not in context.affordable:
         return None
-    # A hair apart, so that a simulator that seeds itself from its input shows its noise too.
-    x = history.x[lowest[0]]
-    return Proposal(x + np.where(x < 0.5, 1e-9, -1e-9), TARGET, "repeat", context.index)
-
-
-def is_noisy(history: History) -> bool | None:
-    """Whether the target declares noise, or a repeat came out different; None if not yet known."""
-    if (declared := history.problem.target.noise) is not None:
-        return callable(declared) or declared > 0
-    rows = np.flatnonzero(history.ok & (history.source == TARGET))
-    for row in rows[-20:]:
-        if history.evaluations[row].role == "repeat":
-            others = rows[rows != row]
-            twin = others[np.abs(history.x[others] - history.x[row]).sum(axis=1).argmin()]
-            typical = np.median(np.abs(history.loss[others] - history.loss[twin]))
-            return bool(abs(history.loss[row] - history.loss[twin]) > 1e-5 * typical)
-    return None
-
-
-def check(context: SearchContext) -> Proposal | None:
-    """Evaluate the centre on the target, once the cheap sources have used up the patience."""
-    history, patience = context.history, context.search.patience
-    in_flight = [query for query in context.running if query.role == "check"]
-    if (
-        TARGET not in context.useful
-        or len(in_flight) > context.request.workers // WORKERS_PER_CHECK
-    ):
+    # After a repeat that failed, there has to be a new value before the next.
+    roles = {each.role for each in history.evaluations[context.verified[-1] :]}
+    if "repeat" in roles | {query.role for query in history.running.values()}:
         return None
-    since = context.since_target
-    losses = [history.problem.sign * each.value for each in since if each.value is not None]
-    plateau = losses and losses.count(min(losses)) >= PLATEAU
-    allowed = (0.5 + (0 if plateau else patience)) * context.cost[TARGET]
-    # With no trust to go on, the first step is checked as soon as there is one.
-    moved = patience or any(each.role == "step" for each in since)
-    if not (context.cheap_is_spent or (moved and sum(each.cost for each in since) >= allowed)):
+    return Proposal(history.x[leaders[0]], TARGET, "repeat", context.index)
+
+
+def check(context: SearchContext, search: Search) -> Proposal | None:
+    """The centre on the target, once the cheap sources have used up the search's patience."""
+    history, paid = context.history, context.paid
+    in_flight = sum(query.role == "check" for query in context.running)
+    if in_flight > context.request.workers // constants.WORKERS_PER_CHECK:
         return None
-    return at_centre(context)
+    asked = [query.id for query in context.running if query.source == history.problem.target.name]
+    last = max([history.id[paid[history.source[paid] == TARGET]].max(initial=-1), *asked])
+    since = history.id[paid] > last
+    plateau = is_plateau(history.loss[paid[since]])
+    patience = constants.MIN_PATIENCE if plateau else search.patience
+    if TARGET not in context.affordable:
+        # It would be the last check, which only a source that is all but free keeps waiting.
+        patience = constants.MAX_PATIENCE + 1
+    return at_centre(context, search) if context.spending[since].sum() >= patience else None
 
 
-def at_centre(context: SearchContext) -> Proposal | None:
-    possible = (
-        TARGET in context.request.sources and context.cost[TARGET] <= context.request.remaining
-    )
-    return context.unasked([context.centre], [TARGET], "check") if possible else None
+def at_centre(context: SearchContext, search: Search) -> Proposal | None:
+    possible = TARGET in context.request.sources and context.left >= 1
+    return context.first_open([np.array(search.centre)], [TARGET], "check") if possible else None
 
 
-def last_check(context: SearchContext) -> Proposal | None:
+def last_check(context: SearchContext, model: LocalModel) -> Proposal | None:
     """Spend what was kept back on the best guess, once the cheap results are in."""
-    target = context.history.problem.target.name
-    if TARGET not in context.request.sources or any(
-        query.source != target for query in context.running
-    ):
+    history, request = context.history, context.request
+    waiting = any(query.source != history.problem.target.name for query in context.running)
+    if waiting or TARGET not in request.sources:
         return None
-    guess = best_step(context.model, context.failures, context.centre, context.widths)
-    nearby = context.centre + 0.1 * context.widths * context.request.rng.uniform(-1, 1, len(guess))
+    nudge = constants.SHORTEST_STEP * request.rng.uniform(-1, 1, context.dimensions)
     points = [
-        guess,
-        context.centre,
-        *context.model.window.x[:10],
-        context.history.space.snap(nearby),
+        best_step(model, constants.CENTRE_CAUTION),
+        *history.x[model.window.rows[: constants.KEPT_PER_SOURCE]],
+        history.space.snap(model.centre + model.region.axes @ nudge),
     ]
-    affordable = (x for x in points if context.costs.at(x, TARGET) <= context.request.remaining)
-    return context.unasked(affordable, [TARGET], "check")
+    affordable = (x for x in points if context.costs.at(x, TARGET) <= request.remaining)
+    return context.first_open(affordable, [TARGET], "check", again=bool(history.noisy))

@@ -1,129 +1,125 @@
 """Keeps a search's hyperparameters fitted to its window."""
 
+import logging
 import math
-from functools import lru_cache
-from typing import Any
 
 import numpy as np
-import torch
-from torch import Tensor
 
-from cages_dist.search.history import TARGET
-from cages_dist.search.models.covariance import Covariance
-from cages_dist.search.models.discrepancy import DiscrepancyKernel
-from cages_dist.search.models.gp import SourceGP
-from cages_dist.search.models.kernels import add_hyperparameter, filled
+from cages_dist.core.space import Array
+from cages_dist.search import constants
+from cages_dist.search.history import TARGET, History
+from cages_dist.search.models.local_fit import Hyperparameters, Prior
+from cages_dist.search.strategies.cages.region import hyperparameters
 from cages_dist.search.strategies.cages.state import Fit
-from cages_dist.search.strategies.cages.window import HUGE, Window
+from cages_dist.search.strategies.cages.window import Window
 
-# The shares of a window that must be new before a fit, and before one from a cold start.
-REFIT, FRESH = 0.08, 0.4
-WARM_ITERATIONS, COLD_ITERATIONS = 2, 8
-# The hyperpriors' centres: noise as a share of the nearer values' spread, misfit of each value.
-NOISE, MISFIT = 1e-3, 3e-3
-MOST_MISFIT = 0.05
-
-
-class LocalGP(SourceGP):
-    """A GP that may miss each value by a learnt share of how much worse it is than the centre's.
-
-    This relaxes the fit where a smooth model is least likely to hold, and least needed. Without
-    it, distant points would pass for noise everywhere.
-    """
-
-    def __init__(self, *arguments: Any, **options: Any) -> None:
-        super().__init__(*arguments, **options)
-        add_hyperparameter(self, "log_misfit", filled(1, math.log(MISFIT)), 1.5)
-
-    def misfit(self) -> Tensor:
-        """The share (..., 1). Uncapped, it would stand in for noise, and only on one side."""
-        share: Tensor = 1 / ((-self.log_misfit).exp() + 1 / MOST_MISFIT)
-        return share
-
-    def training_noise(self) -> Tensor:
-        return super().training_noise() + (self.misfit() * self.values.relu()).square()
+logger = logging.getLogger(__name__)
 
 
 def updated_fit(window: Window, last: Fit | None) -> Fit:
     """The last fit, or a new one if enough has been learnt since."""
     if last is None:
-        return _fit(window, None, afresh=True)
-    new, of_target = window.rows >= last.fitted_at, window.source == TARGET
-    # Where the target is rarely seen, each value may overturn the trust in the other sources.
-    rare_news = (new & of_target).any() and (of_target.mean() < 0.3 or len(window) < 30)
-    if new.sum() < max(2, REFIT * len(window)) and not rare_news:
+        return new_fit(window, None, cold=True)
+    new = window.rows >= last.fitted_at
+    # Any value of the target may overturn the trust in the other sources.
+    if new.mean() < constants.REFIT_SHARE and not (window.source[new] == TARGET).any():
         return last
-    stale = (window.rows >= last.fresh_at).sum() > max(4, FRESH * len(window))
-    return _fit(window, last, afresh=stale or (rare_news and of_target.sum() <= 4))
+    return new_fit(window, last, cold=(window.rows >= last.cold_at).mean() > constants.COLD_SHARE)
 
 
-@lru_cache(maxsize=256)
-def unpack(
-    dimensions: int, sources: int, spread: float, hyperparameters: tuple[float, ...]
-) -> tuple[Covariance, Tensor, Tensor]:
-    """The prior covariance, learnt noise variances (M,) and misfit (1,) that a fit stands for."""
-    nothing = torch.empty(0, dimensions + 1, dtype=torch.float64)
-    kernel = DiscrepancyKernel(dimensions, sources, extent=1.0, spread=spread)
-    model = LocalGP(kernel, nothing, nothing[:, 0])
-    model.load(hyperparameters)
-    return kernel.covariance(), model.source_noise(), model.misfit()
+def new_fit(window: Window, last: Fit | None, *, cold: bool) -> Fit:
+    """The most probable hyperparameters from the `last` ones and, if `cold`, from afresh too."""
+    history, rows = window.history, len(window.history)
+    units = [_unit(history, source) for source in history.source_index.values()]
+    prior, spread = prior_for(window, units)
+    before, starts = hyperparameters(history, last), []
+    if last and last.units == units:
+        starts.append((before, constants.WARM_STEPS))
+    if cold := cold or not starts:
+        starts += [(start, constants.COLD_STEPS) for start in _cold_starts(window, prior, before)]
+    data = window.observations(units, spread)
+    try:
+        fits = [prior.most_probable(data, start, steps) for start, steps in starts]
+        best = min(fits, key=lambda fit: fit[0])[1]
+    except FloatingPointError as error:
+        logger.warning("a model fit failed, so the prior's hyperparameters are used: %s", error)
+        best = prior.centre
+    return Fit(
+        hyperparameters=best.vector().tolist(),
+        units=units,
+        spread=spread,
+        fitted_at=rows,
+        cold_at=last.cold_at if last and not cold else rows,
+    )
 
 
-def _fit(window: Window, last: Fit | None, *, afresh: bool) -> Fit:
-    units = [_unit(window, source) for source in range(window.sources)]
-    values = window.values(units)
-    extent = max(math.sqrt(np.mean(window.distance**2)), window.radius / 2)
-    spread = _size(values) or float(abs(window.level).max()) or 1.0
-    near_spread = _size(values[: max(len(values) // 2, 4)]) or spread
-    kernel = DiscrepancyKernel(window.x.shape[1], window.sources, extent=extent, spread=spread)
-    # Noise would explain away any disagreement of the target, so it takes a repeat to admit it.
-    noise, width = filled(window.sources, NOISE), filled(window.sources, 1.5)
-    noise[TARGET], width[TARGET] = (0.3, 1.5) if window.noisy else (NOISE, 1.2)
-    known, noise = window.known_noise(units), (noise * near_spread).square()
-    model = LocalGP(kernel, window.inputs, values, known, noise=noise, noise_width=width)
-    blank, fits = model.hyperparameters, []
-    fresh_at = rows = len(window.history)
-    if last and last.units == units and _alike(spread, last.spread, 30):
-        model.load(last.hyperparameters)
-        fits.append((model.fit(WARM_ITERATIONS), model.hyperparameters))
-        fresh_at = last.fresh_at
-    if afresh or not fits:
-        # Noise and error that were once fitted away have no gradient to bring them back.
-        comparable = window.sources > 1 and (window.source == TARGET).sum() > 1
-        for doubting in (False, True) if comparable else (False,):
-            model.load(blank)
-            model.log_noise_sd.fill_(math.log(0.2 * near_spread))
-            if doubting:
-                kernel.doubt()
-            fits.append((model.fit(COLD_ITERATIONS), model.hyperparameters))
-        fresh_at = rows
-    best = min(fits, key=lambda fit: fit[0])[1]
-    return Fit(hyperparameters=best, units=units, spread=spread, fitted_at=rows, fresh_at=fresh_at)
+def prior_for(window: Window, units: list[float]) -> tuple[Prior, float]:
+    """The prior that suits the scales of a window, and the spread of its values."""
+    history, radius, dimensions = window.history, window.region.radius, len(window.region.centre)
+    values = window.deviation / np.take(units, window.source)
+    spread = _size(values) or float(np.abs(window.level).max()) or 1.0
+    near_spread = _size(values[: len(values) // 2 + 2]) or spread
+    slope = spread / (radius * max(_size(window.radii), 1 / 2))
+    centre, width = (Hyperparameters.zeros(dimensions, len(units)) for _ in range(2))
+
+    def log_normal(name: str, index: object, prior: tuple[float, float], unit: float) -> None:
+        getattr(centre, name)[index] = math.log(prior[0] * unit)
+        getattr(width, name)[index] = prior[1]
+
+    log_normal("log_lengthscale", 0, constants.BROAD_LENGTHSCALE, math.sqrt(dimensions))
+    log_normal("log_lengthscale", 1, constants.FINE_LENGTHSCALE, radius)
+    log_normal("log_slope", 0, constants.BROAD_SLOPE, slope)
+    log_normal("log_slope", 1, constants.FINE_SLOPE, slope)
+    log_normal("log_error", ..., constants.ERROR_SLOPE, slope)
+    log_normal("log_noise", ..., constants.NOISE, near_spread)
+    if history.noisy and history.problem.target.noise is None:
+        centre.log_noise[TARGET] = math.log(constants.PLAIN_NOISE * near_spread)
+    # The target is the shared part itself.
+    centre.log_error[:, TARGET], width.log_error[:, TARGET] = -constants.MAX_DECAY, 0
+    centre.scale[:], width.scale[TARGET + 1 :] = 1, constants.SCALE_WIDTH
+    width.log_stretch[:] = constants.STRETCH_WIDTH
+    width.shear[:] = min(1, constants.SHEAR_WIDTH * len(window) / dimensions**2)
+    return Prior(centre, width), spread
 
 
-def _size(values: Tensor) -> float:
-    return float(values.square().mean().sqrt())
+def _cold_starts(window: Window, prior: Prior, before: Hyperparameters) -> list[Hyperparameters]:
+    """With much noise, and again with unrelated sources, in the metric learnt so far.
+
+    Noise and error that were once fitted away have no gradient to bring them back.
+    """
+    trusting = prior.centre._replace(
+        log_noise=prior.centre.log_noise + math.log(constants.PLAIN_NOISE / constants.NOISE[0]),
+        log_stretch=before.log_stretch,
+        shear=before.shear,
+    )
+    doubting = trusting._replace(
+        scale=trusting.scale / 2, log_error=trusting.log_error - math.log(constants.ERROR_SLOPE[0])
+    )
+    comparable = 1 < (window.source == TARGET).sum() < len(window)
+    return [trusting, doubting] if comparable else [trusting]
 
 
-def _unit(window: Window, source: int) -> float:
-    """How much `source` changes per unit of the target, at the search's first paired points.
+def _size(values: Array) -> float:
+    return math.sqrt(values @ values / len(values))
+
+
+def _unit(history: History, source: int) -> float:
+    """How much `source` changes per unit of the target, at the first points that they share.
 
     This only takes up a reversed sign or a grossly different scale; the kernel learns the rest.
     """
-    history = window.history
-    own = np.flatnonzero((history.search == window.search) & (np.abs(history.loss) < HUGE))
-    target, other = own[history.source[own] == TARGET][:6], own[history.source[own] == source]
-    left, right = np.nonzero((history.x[target, None] == history.x[other]).all(axis=2))
-    distance = np.linalg.norm(np.diff(history.x[target[left]], axis=0), axis=1)
-    a, b = np.diff(history.loss[[target[left], other[right]]])[:, distance > 1e-6]
-    if not (a.any() and b.any()):
+    if source == TARGET:
         return 1.0
+    rows = history.pairs(source, np.flatnonzero(np.abs(history.loss) < constants.HUGE))
+    rows = rows[:, : 2 * constants.PAIRS]
+    distance = np.linalg.norm(np.diff(history.x[rows[0]], axis=0), axis=1)
     # Slopes rather than differences, or the one longest move would decide.
-    a, b = a / distance[distance > 1e-6], b / distance[distance > 1e-6]
-    ratio = float(np.linalg.norm(b) / np.linalg.norm(a))
-    size = 1.0 if _alike(ratio, 1, 3) else ratio
-    return -size if len(a) > 2 and a @ b < -0.9 * ratio * (a @ a) else size
-
-
-def _alike(a: float, b: float, factor: float) -> bool:
-    return a < factor * b and b < factor * a
+    ours, theirs = np.diff(history.loss[rows])[:, distance > 0] / distance[distance > 0]
+    if not (ours.any() and theirs.any()):
+        return 1.0
+    ratio = _size(theirs) / _size(ours)
+    size = 1.0 if abs(math.log(ratio)) < math.log(constants.SAME_SCALE) else ratio
+    mirrored = len(ours) + 1 >= constants.PAIRS and ours @ theirs < constants.MIRRORED * ratio * (
+        ours @ ours
+    )
+    return -size if mirrored else size

@@ -1,91 +1,90 @@
 """Where to learn about the gradient: the candidate with the most entropy gain per expected cost."""
 
-from dataclasses import replace
-
 import numpy as np
-import torch
-from torch import Tensor
+from scipy.special import expit
 
-from cages_dist.core.space import Array, Space
-from cages_dist.search.acquisition import entropy_gain
-from cages_dist.search.models.covariance import join, split
-from cages_dist.search.models.failure import success_rates
-from cages_dist.search.models.posterior import GradientBelief, Posterior, cholesky
+from cages_dist.core.space import Array
+from cages_dist.search import constants
+from cages_dist.search.models.local_gp import Gradient, LocalGP, Points, cholesky, solve_lower
 from cages_dist.search.strategies.base import Proposal
-from cages_dist.search.strategies.cages.local import LocalModel
-from cages_dist.search.strategies.cages.situation import SearchContext
-
-DIRECTIONS = 12
-# In widths. Left to itself, the gain prefers probes so close that they teach nothing of curvature.
-DISTANCES = (0.15, 0.5, 1.5)
-MOST_RUNNING = 100
-TOLERANCE, DAMPING = 0.3, 0.3
+from cages_dist.search.strategies.cages.context import SearchContext
+from cages_dist.search.strategies.cages.model import LocalModel
 
 
-def best_probe(context: SearchContext, point: Array) -> Proposal | None:
+def best_probe(
+    context: SearchContext, model: LocalModel, point: Array, sources: list[int]
+) -> Proposal | None:
     """The query that tells most per cost about the gradient at `point` (d,), if any is left."""
-    history, model, sources = context.history, context.model, context.useful
-    posterior = _awaiting_running(model, point)
-    belief, regret = _with_tolerance(posterior, point, torch.tensor(context.widths))
-    x = torch.tensor(_candidates(history.space, point, context.widths, regret, context.request.rng))
-    inputs = torch.cat([join(x, source) for source in sources])
-    source = split(inputs)[1]
-    gain = entropy_gain(posterior, belief, inputs, model.noise[source])
-    if context.failures:
-        # Gains differ little from place to place, so the risk must count several times over.
-        chance = (1 - context.failures.risk(inputs)).clamp(1e-2, 1) ** 4
-    else:
-        chance = torch.tensor(success_rates(history))[source]
-    value = gain * chance / torch.cat([context.costs(x, each) for each in sources])
-    ranked = inputs[value.argsort(descending=True, stable=True)].numpy()
-    proposals = (context.unasked([row[:-1]], [int(row[-1])], "gradient") for row in ranked)
+    gp, axes = _awaiting_running(context, model), model.region.axes
+    gradient = gp.gradient(point - model.centre)
+    harmless, regret = _harmless_doubt(gp, gradient, axes)
+    x = _candidates(context, point, axes, regret)
+    candidates = Points(np.tile(x - model.centre, (len(sources), 1)), np.repeat(sources, len(x)))
+    value = entropy_gain(gp, gradient, candidates, model.noise[candidates.source], axes, harmless)
+    if model.failures:
+        chance = expit(-model.failures.log_odds(candidates))
+        value *= chance ** (constants.RISK_AVERSION if model.walls else 1)
+    value /= np.concatenate([context.prices(x, source) for source in sources])
+    again = bool(context.history.noisy)
+    proposals = (
+        context.first_open([x[index % len(x)]], [sources[index // len(x)]], "gradient", again=again)
+        for index in (-value).argsort(kind="stable")
+    )
     return next(filter(None, proposals), None)
 
 
-def _awaiting_running(model: LocalModel, point: Array) -> Posterior:
-    history = model.window.history
-    ignored = {history.problem.sources[index].name for index in model.window.ignored}
-    running = [query for query in history.running.values() if query.source not in ignored]
+def entropy_gain(
+    gp: LocalGP, gradient: Gradient, points: Points, noise: Array, axes: Array, harmless: Array
+) -> Array:
+    """The fall in entropy (m,) from observing each of m points, with variances `noise` (m,).
+
+    It is −½ log(1 − cᵀ S⁻¹ c / s²), where S is the covariance of the gradient along `axes` (d, d)
+    plus `harmless` (d, d), c an observation's covariance with it, and s² its variance.
+    """
+    cross, variance = gp.against_gradient(gradient, points)
+    prior = (axes * (gp.kernel.gradient_covariance() @ axes)).sum(axis=0)
+    factor = cholesky(axes.T @ gradient.covariance @ axes + harmless, prior)
+    explained = (solve_lower(factor, (cross @ axes).T) ** 2).sum(axis=0) / (variance + noise)
+    return np.asarray(-np.log1p(-explained.clip(max=1 - np.finfo(float).eps)) / 2)
+
+
+def _awaiting_running(context: SearchContext, model: LocalModel) -> LocalGP:
+    history, running = context.history, context.running[-constants.WINDOW_SIZE[1] :]
     if not running:
-        return model.posterior
+        return model.gp
     x = np.array([history.position(query) for query in running])
-    nearest = np.linalg.norm(x - point, axis=1).argsort(kind="stable")[:MOST_RUNNING]
-    source = torch.tensor([history.source_index[running[index].source] for index in nearest])
-    return model.posterior.awaiting(join(torch.tensor(x[nearest]), source), model.noise[source])
+    source = np.array([history.source_index[query.source] for query in running])
+    return model.gp.awaiting(Points(x - model.centre, source), model.noise[source])
 
 
-def _with_tolerance(
-    posterior: Posterior, point: Array, widths: Tensor
-) -> tuple[GradientBelief, Array]:
-    """The belief about the gradient plus a harmless error, and the matrix H⁻¹S (d, d) in widths.
+def _harmless_doubt(gp: LocalGP, gradient: Gradient, axes: Array) -> tuple[Array, Array]:
+    """A covariance (d, d) of the gradient that would do no harm, and H⁻¹S (d, d), along `axes`.
 
     An error e in the gradient costs ½ eᵀH⁻¹e of loss, so it matters along a valley and hardly
     across it. Entropy is blind to that, until a covariance in proportion to H is added to S.
     """
-    belief, area = posterior.gradient(torch.tensor(point)), widths.outer(widths)
-    doubt = belief.covariance * area
-    curvature, axes = torch.linalg.eigh(posterior.curvature(belief.point) * area)
-    # Far from an optimum the trust region limits a step, and acts as curvature in all directions.
-    damping = DAMPING * (belief.mean * widths).norm() + 1e-3 * (belief.factor.mT * widths).norm()
-    curvature = curvature.abs() + damping + 1e-4 * curvature.abs().max()
-    regret = (axes / curvature) @ axes.mT @ doubt
-    harmless = TOLERANCE * regret.diagonal().mean().abs() * (axes * curvature) @ axes.mT / area
-    covariance = belief.covariance + harmless
-    factor = cholesky(covariance, posterior.prior.gradient_variance() + harmless.diagonal())
-    return replace(belief, covariance=covariance, factor=factor), regret.numpy()
+    doubt = axes.T @ gradient.covariance @ axes
+    curvature, directions = np.linalg.eigh(axes.T @ gp.hessian(gradient.point) @ axes)
+    slope = np.linalg.norm(gradient.mean @ axes) or 1.0
+    curvature = np.abs(curvature) + constants.DAMPING * slope
+    regret = (directions / curvature) @ directions.T @ doubt
+    size = constants.HARMLESS_DOUBT * abs(regret.diagonal().mean())
+    return size * (directions * curvature) @ directions.T, regret
 
 
-def _candidates(
-    space: Space, point: Array, widths: Array, regret: Array, rng: np.random.Generator
-) -> Array:
+def _candidates(context: SearchContext, point: Array, axes: Array, regret: Array) -> Array:
     """The point and shells (m, d) around it, leaning to where doubt costs the most."""
-    directions = rng.standard_normal((DIRECTIONS, len(point)))
-    lean = regret.T / np.abs(regret).max(initial=1e-300) + 1e-6 * np.eye(len(point))
-    for first in (0, DIRECTIONS // 2):
-        directions[first:] = directions[first:] @ lean
+    space, rng = context.history.space, context.request.rng
+    directions = rng.standard_normal((constants.PROBE_DIRECTIONS, len(point)))
+    if largest := np.abs(regret).max():
+        # All lean once, and half of them twice.
+        for first in (0, len(directions) // 2):
+            directions[first:] = directions[first:] @ regret.T / largest
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-    moves = np.concatenate([distance * directions * widths for distance in DISTANCES])
+    # Under noise, nearer probes would differ by little else.
+    distances = constants.PROBE_DISTANCES[-1 if context.history.noisy else 0 :]
+    moves = np.concatenate([each * directions @ axes.T for each in distances])
     # Rounding at random lets an integer move even when the probe is shorter than one unit.
-    moves += space.resolution(point) * rng.uniform(-0.5, 0.5, moves.shape)
+    moves += space.resolution(point) * (rng.random(moves.shape) - 1 / 2)
     outside = (point + moves < 0) | (point + moves > 1)
     return space.snap(np.vstack([point, point + np.where(outside, -moves, moves)]))

@@ -1,66 +1,107 @@
-"""What the default strategy remembers besides the history."""
+"""What the default strategy remembers besides the history. Costs are in target evaluations."""
 
-from typing import Literal
+from typing import Any, Self
 
-from pydantic import Field
+from pydantic import ConfigDict, Field, model_validator
 
+from cages_dist.search import constants
 from cages_dist.search.strategies.base import Strict
 
-Ending = Literal["converged", "stalled", "failing"]
+
+class Frozen(Strict):
+    """A part of the state, which is replaced and never changed."""
+
+    model_config = ConfigDict(frozen=True)
+
+    def but(self, **changes: Any) -> Self:
+        return self.model_copy(update=changes)
 
 
-class Fit(Strict):
+class Fit(Frozen):
     """A local model's hyperparameters.
 
     `units` is the size in each source of one unit of the target, and `spread` that of the values.
-    `fitted_at` and `fresh_at` are the history's length at the last fit, and the last cold start.
+    `fitted_at` and `cold_at` are the history's length at the last fit, and the last from cold.
     """
 
     hyperparameters: list[float]
     units: list[float]
     spread: float
     fitted_at: int
-    fresh_at: int
+    cold_at: int
 
 
-class Step(Strict):
-    """A step in flight as query `id`: from `origin`, within `radius`, for a `predicted` fall."""
+class Survey(Frozen):
+    """A wide look at one `source`: first along lines from `origin` to each of `ends`.
 
-    id: int
+    If those prove rough, it samples from the row `began_at` until the search has spent `until`.
+    """
+
+    source: int
     origin: list[float]
-    predicted: float
-    radius: float
-    bold: bool
+    ends: list[list[float]]
+    began_at: int = 0
+    until: float | None = None
 
 
-class Search(Strict):
+class Trust(Frozen):
+    """The outcome of the sources' hearings, the last when the target had `heard_at` values.
+
+    The model does without the `ignored` sources. `evidence` lists, by source and hearing, how many
+    nats the source added to the prediction of each value of the target. A source that fails a
+    hearing starts afresh: only its rows `since` then count, as it may be right in the next region.
+    """
+
+    ignored: list[int] = Field(default_factory=list)
+    evidence: dict[str, list[float]] = Field(default_factory=dict)
+    since: dict[str, int] = Field(default_factory=dict)
+    heard_at: int = 0
+
+
+class Search(Frozen):
     """One local search: a trust region of `radius` about `centre`, in the unit cube.
 
-    `seen` and `stepped_at` are the history's length at the last look and at the last step.
-    `usual_fall` is what recent steps promised, and `setbacks` counts the failed ones in a row.
-    `patience` is how much may go to cheap sources between checks, in evaluations of the target.
-    The model does without the `ignored` sources until the target has `ignored_until` values.
-    On a noisy target, `best` is the row and the estimated loss of its most promising evaluation.
+    `seen` is the history's length when it last learnt. `probes` have finished since the last step,
+    which may have `failed`, and left the centre at `anchor`. `patience` is what cheap sources may
+    spend between checks. A search has at most one `survey`, and is `past_survey` once that has
+    begun or been ruled out. On a noisy target, `estimate` is the row and the expected loss of its
+    most promising evaluation.
     """
 
     start: list[float]
     centre: list[float]
     radius: float
     fit: Fit | None = None
-    steps: list[Step] = Field(default_factory=list)
+    trust: Trust = Trust()
     seen: int = 0
-    stepped_at: int = 0
-    usual_fall: float = 0.0
-    setbacks: int = 0
-    patience: float = 0.0
-    best: tuple[int, float] | None = None
-    ignored: list[int] = Field(default_factory=list)
-    ignored_until: int = 0
-    ended: Ending | None = None
+    probes: int = 0
+    failed: bool = False
+    anchor: list[float] | None = None
+    patience: float = constants.FIRST_PATIENCE
+    survey: Survey | None = None
+    past_survey: bool = False
+    estimate: tuple[int, float] | None = None
+    ended: bool = False
+
+    @property
+    def surveying(self) -> bool:
+        return self.survey is not None and self.survey.until is not None
 
 
 class CagesState(Strict):
-    """Every search, by its number, and whether the target is `noisy`, once that is known."""
+    """Every search, by its number."""
 
     searches: dict[str, Search] = Field(default_factory=dict)
-    noisy: bool | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_first_release(cls, state: Any) -> Any:
+        """Its state has the key `noisy`. Each search keeps its place, and refits its model."""
+        if not (isinstance(state, dict) and "noisy" in state):
+            return state
+        searches = {
+            index: {key: old.get(key) for key in ("start", "centre", "radius")}
+            | {"seen": old.get("seen", 0), "ended": bool(old.get("ended"))}
+            for index, old in state.get("searches", {}).items()
+        }
+        return {"searches": searches}

@@ -1,97 +1,89 @@
-"""Where to step: the lowest upper confidence bound on the loss, within the trust region."""
+"""Where to step: the lowest confidence bound on the loss, within the trust region."""
 
 from collections.abc import Callable
 
 import numpy as np
-import torch
 from scipy.optimize import minimize
 
 from cages_dist.core.space import Array
+from cages_dist.search import constants
 from cages_dist.search.history import TARGET
-from cages_dist.search.models.failure import FailureModel
-from cages_dist.search.models.posterior import solve_lower
-from cages_dist.search.strategies.cages.local import LocalModel
-
-EVALUATIONS = 40
-TOLERATED_RISK = 0.15
+from cages_dist.search.models.local_gp import solve_lower
+from cages_dist.search.strategies.cages.model import LocalModel
 
 ValueAndSlope = Callable[[Array], tuple[float, Array]]
 
 
-def best_step(
-    model: LocalModel,
-    failures: FailureModel | None,
-    centre: Array,
-    widths: Array,
-    caution: float = 1.0,
-) -> Array:
-    """The point (d,) with the least mean + `caution` · sd of the change in loss.
+def best_step(model: LocalModel, caution: float) -> Array:
+    """The point (d,) with the least mean + `caution` · deviation of the change in loss.
 
-    It lies in the ellipsoid of half-`widths` (d,) about `centre` (d,), away from failures.
+    It is sought in the region's own coordinates u, where ridges are round. The region's edge, the
+    bounds and failing walls are all penalties.
     """
-    space = model.window.history.space
-    bound = change_bound(model, centre, caution)
-    limits = np.stack([-centre / widths, (1 - centre) / widths], axis=1)
-    descent = -bound(np.zeros_like(centre))[1] * widths
-    descent[np.where(descent < 0, centre <= 0, centre >= 1)] = 0
-    size = float(np.linalg.norm(descent))
+    space, centre, axes = model.history.space, model.centre, model.region.axes
+    bound = change_bound(model, caution)
+    slope = model.region.to_radii.T @ bound(np.zeros_like(centre))[1]
+    blocked = np.where(slope > 0, centre <= 0, centre >= 1)
+    descent = -np.where(blocked, 0, slope) @ axes
+    # Values count in units of the fall that the slope promises across the region.
+    size = float(np.linalg.norm(descent) or np.linalg.norm(slope @ axes))
     if not size > 0:
         return centre
+    widths = np.linalg.norm(axes, axis=1)
+    stiffness = constants.BOUND_PENALTY * np.maximum(1, np.abs(slope) * widths / size) / widths**2
 
-    def objective(position: Array) -> tuple[float, Array]:
-        """In units of the widths, and of the fall that the slope promises across them."""
-        value, slope = bound(position * widths)
-        outside = max(float(position @ position) - 1, 0.0)
-        value, slope = value / size + outside**2, slope * widths / size + 4 * outside * position
-        if failures:
-            risk, risk_slope = failures.target_risk(centre + position * widths)
-            excess = max(risk - TOLERATED_RISK, 0)
-            value, slope = value + 5 * excess**2, slope + 10 * excess * risk_slope * widths
+    def objective(u: Array, low: Array, high: Array) -> tuple[float, Array]:
+        (value, slope), move = bound(u), axes @ u
+        outside, beyond = max(float(u @ u) - 1, 0.0), move - np.minimum(np.maximum(move, low), high)
+        value = value / size + outside**2 + (stiffness * beyond) @ beyond
+        slope = slope / size + 4 * outside * u + 2 * (stiffness * beyond) @ axes
+        if model.walls:
+            odds, odds_slope = model.walls.target_log_odds(move)
+            excess = max(odds - constants.SAFE_LOG_ODDS, 0)
+            value, slope = value + excess**2, slope + 2 * excess * odds_slope @ axes
         return value, slope
 
-    def solve(start: Array) -> Array:
-        options = {"maxfun": EVALUATIONS, "ftol": 1e-6}
-        start = start.clip(*limits.T)
-        found = minimize(objective, start, jac=True, bounds=limits, options=options)
-        return space.snap(centre + found.x * widths)
+    def solve(start: Array, low: Array, high: Array) -> Array:
+        options = {"maxfun": constants.STEP_EVALUATIONS, "ftol": constants.STEP_TOLERANCE}
+        limits = (low - centre, high - centre)
+        return np.asarray(minimize(objective, start, limits, "L-BFGS-B", True, options=options).x)
 
-    point = solve(0.3 * descent / size)
+    u = solve(constants.STEP_START * descent / size, np.zeros_like(centre), np.ones_like(centre))
+    point = space.snap(centre + axes @ u)
     if space.integer.any() and not space.integer.all():
         # The continuous parameters make up for the rounding of the others.
-        position = (point - centre) / widths
-        limits[space.integer] = position[space.integer, None]
-        point = solve(position)
+        low, high = (np.where(space.integer, point, limit) for limit in (0, 1))
+        point = space.snap((centre + axes @ solve(u, low, high)).clip(low, high))
     return point
 
 
-def change_bound(model: LocalModel, centre: Array, caution: float) -> ValueAndSlope:
-    """mean + `caution` · sd of f(centre + move) − f(centre), and its gradient, for a move (d,).
+def change_bound(model: LocalModel, caution: float) -> ValueAndSlope:
+    """mean + `caution` · deviation of f(centre + axes u) − f(centre), and its gradient by u (d,).
 
-    It is called dozens of times for a step, so it is in closed form and in NumPy, which is several
-    times quicker than autograd on arrays this small.
+    It is called dozens of times for a step, so it is in closed form. Differences of the kernel go
+    through `expm1`, which keeps their digits when the step is far shorter than a lengthscale.
     """
-    posterior, terms = model.posterior, model.prior.terms
-    # For T terms: precision (T, d), coupling (T, M), pull (T, n, d) and at_centre (T, n).
-    precision = torch.stack([term.lengthscale[TARGET] for term in terms]).numpy() ** -2
-    coupling = torch.stack([term.coupling[TARGET] for term in terms]).numpy()
-    offsets = model.window.x - centre
-    pull = offsets * precision[:, None]
-    half_distance = (precision @ offsets.T**2 / 2).clip(max=300)
-    at_centre = coupling[:, model.window.source] * np.exp(-half_distance)
-    whitener = solve_lower(posterior.factor, torch.eye(len(offsets), dtype=torch.float64)).numpy()
-    alpha, variances = posterior.innovations.numpy() @ whitener, coupling[:, TARGET]
-    # Rounds off the deviation's kink at the centre.
-    floor = 1e-16 * variances.sum()
+    gp, kernel = model.gp, model.gp.kernel
+    to_metric, z = kernel.metric @ model.region.axes, gp.points.x @ kernel.metric.T
+    # For T terms: precision and variance (T,), half_distance and at_centre (T, n).
+    precision, variance = kernel.lengthscale**-2, kernel.coupling[:, TARGET, TARGET]
+    half_distance = np.outer(precision, (z * z).sum(axis=1) / 2).clip(max=constants.MAX_DECAY)
+    at_centre = kernel.coupling[:, TARGET, gp.points.source] * np.exp(-half_distance)
+    # The floor rounds off the deviation's kink at the centre.
+    alpha, floor = gp.weights(), np.finfo(float).eps * variance.sum()
 
-    def bound(move: Array) -> tuple[float, Array]:
-        half_square = precision @ move**2 / 2
-        growth = np.minimum(pull @ move - half_square[:, None], half_distance)
+    def bound(u: Array) -> tuple[float, Array]:
+        move = to_metric @ u
+        half_square = move @ move / 2
+        growth = np.minimum(precision[:, None] * (z @ move - half_square), half_distance)
         difference = at_centre * np.expm1(growth)
-        known = whitener @ difference.sum(0)
-        sd = np.sqrt(max(-2 * variances @ np.expm1(-half_square) - known @ known, 0) + floor)
-        weight = (alpha - caution * (known @ whitener) / sd) * (at_centre + difference)
-        stiffness = caution * variances * np.exp(-half_square) / sd - weight.sum(1)
-        slope = weight.ravel() @ pull.reshape(-1, len(move)) + stiffness @ precision * move
-        return float(alpha @ difference.sum(0) + caution * sd), slope
+        total, lost = difference.sum(axis=0), np.expm1(-precision * half_square)
+        known = solve_lower(gp.factor, total)
+        deviation = np.sqrt(max(-2 * variance @ lost - known @ known, 0) + floor)
+        weight = alpha - caution / deviation * solve_lower(gp.factor, known, transposed=True)
+        weight *= precision @ (at_centre + difference)
+        stiffness = caution / deviation * (variance * precision) @ (1 + lost) - weight.sum()
+        slope = (weight @ z + stiffness * move) @ to_metric
+        return float(alpha @ total + caution * deviation), slope
 
     return bound

@@ -1,105 +1,87 @@
-"""The evaluations that one search's model sees: a bounded number, mostly near its centre."""
+"""The evaluations that one search's model sees: a bounded number, near its centre."""
 
 from collections.abc import Sequence
+from copy import copy
+from typing import Self
 
 import numpy as np
-import torch
 from numpy.typing import NDArray
-from torch import Tensor
 
 from cages_dist.core.space import Array
-from cages_dist.search.history import History, Indices
-from cages_dist.search.models.covariance import join
-
-FEWEST, MOST = 40, 300
-# This share of a window is spread over farther points. They show the model how long the
-# lengthscales are, which it cannot tell from a cluster around an optimum.
-OUTER = 0.25
-# In radii: how far a search's own points count, and those of other searches.
-OWN_REACH, SHARED_REACH = 300.0, 2.0
-# A loss this many typical deviations above its neighbours' is a penalty, not part of a slope.
-CLIFF = 1000.0
-# Beyond this size, squares overflow.
-HUGE = 1e100
+from cages_dist.search import constants
+from cages_dist.search.history import TARGET, History, Indices
+from cages_dist.search.models.local_fit import Observations
+from cages_dist.search.models.local_gp import Points
+from cages_dist.search.strategies.cages.region import TrustRegion
+from cages_dist.search.strategies.cages.state import Trust
 
 
 class Window:
-    """The successful evaluations near `centre` (d,), nearest first, of sources not `ignored`.
+    """The n trusted successes among the rows `own` near a region, nearest first.
 
-    `deviation` (n,) is each loss less `level` (M,), the nearest loss of the same source. `cliffs`
-    are rows that were left out because their loss is beyond all proportion.
+    `radii` (n,) are their distances. `deviation` (n,) is each loss less `level` (M,), the nearest
+    loss of the same source. `cliffs` are rows left out because their loss is beyond all proportion.
     """
 
-    def __init__(
-        self,
-        history: History,
-        search: int,
-        centre: Array,
-        radius: float,
-        *,
-        ignored: Sequence[int],
-        noisy: bool,
-    ) -> None:
-        self.history = history
-        self.search = search
-        self.ignored = ignored
-        self.noisy = noisy
-        self.radius = radius
-        self.sources = len(history.source_index)
-        # A neighbouring integer counts as near, however small the radius.
-        nearness = radius / np.maximum(radius, history.space.resolution(centre))
-        usable = np.flatnonzero(history.ok & ~np.isin(history.source, ignored))
-        distance = np.linalg.norm((history.x[usable] - centre) * nearness, axis=1)
-        order = np.flatnonzero(
-            (history.search[usable] == search) | (distance < SHARED_REACH * radius)
+    def __init__(self, history: History, own: Indices, region: TrustRegion, trust: Trust) -> None:
+        self.history, self.own, self.region = history, own, region
+        first_row = np.array(
+            [trust.since.get(str(each), 0) for each in history.source_index.values()]
         )
-        order = order[distance[order].argsort(kind="stable")]
-        order = order[self._chosen(history.source[usable[order]], distance[order])]
-        cliff = self._is_cliff(usable[order])
+        first_row[trust.ignored] = len(history)
+        usable = own[history.ok[own] & (own >= first_row[history.source[own]])]
+        radii = region.radii(history.x[usable])
+        order = radii.argsort(kind="stable")
+        order = order[self._is_near(usable[order], radii[order])]
+        cliff = self._is_cliff(usable[order], radii[order])
         self.cliffs: Indices = usable[order[cliff]]
-        self.rows: Indices = usable[order[~cliff]]
-        self.distance: Array = distance[order[~cliff]]
-        self.source, self.x = history.source[self.rows], history.x[self.rows]
-        self.inputs = join(torch.tensor(self.x), torch.tensor(self.source))
-        present, nearest = np.unique(self.source, return_index=True)
-        self.level = np.zeros(self.sources)
-        self.level[present] = history.loss[self.rows[nearest]]
-        self.deviation = history.loss[self.rows] - self.level[self.source]
+        self._hold(usable[order[~cliff]], radii[order[~cliff]])
 
     def __len__(self) -> int:
         return len(self.rows)
 
-    def values(self, units: Sequence[float]) -> Tensor:
-        """The deviations (n,), in the target's units."""
-        return torch.tensor(self.deviation / np.take(units, self.source))
+    def only(self, kept: NDArray[np.bool_]) -> Self:
+        """The same window with only the `kept` (n,) of its points."""
+        narrowed = copy(self)
+        narrowed._hold(self.rows[kept], self.radii[kept])
+        return narrowed
 
-    def known_noise(self, units: Sequence[float]) -> Tensor:
-        """The declared variances (n,), in the target's units; NaN where there is none."""
-        return torch.tensor(self.history.noise[self.rows] / np.take(units, self.source) ** 2)
+    def observations(self, units: Sequence[float], spread: float) -> Observations:
+        """In the target's units, with the region's centre as the origin."""
+        history, unit = self.history, np.take(units, self.source)
+        points = Points(history.x[self.rows] - self.region.centre, self.source)
+        noise = np.nan_to_num(history.noise[self.rows]) / unit**2
+        return Observations(points, self.deviation / unit, noise, (constants.LEVEL * spread) ** 2)
 
-    def _chosen(self, source: Indices, distance: Array) -> Indices:
-        dimensions = self.history.space.dimensions
-        # Enough for a quadratic, which has about d²/2 coefficients, with some to spare.
-        size = int(np.clip(max(10 * dimensions, 0.75 * dimensions**2), FEWEST, MOST))
-        if self.noisy:
-            size = MOST  # Noise is only overcome by numbers.
-        within = int((distance < OWN_REACH * self.radius).sum())
-        inner, outer = min(within, size - int(OUTER * size)), min(within, 3 * size)
-        chosen = np.arange(len(source)) < inner
-        chosen[
-            np.linspace(inner, outer, min(outer - inner, int(OUTER * size)), False, dtype=int)
-        ] = True
-        # A source that is seldom asked keeps some points, or what is known of it would be lost.
-        for index in range(self.sources):
-            chosen[np.flatnonzero(source == index)[: 4 + size // 20]] = True
-        return np.flatnonzero(chosen)
+    def _hold(self, rows: Indices, radii: Array) -> None:
+        self.rows, self.radii, self.source = rows, radii, self.history.source[rows]
+        present, nearest = np.unique(self.source, return_index=True)
+        self.level = np.zeros(len(self.history.source_index))
+        self.level[present] = self.history.loss[rows[nearest]]
+        self.deviation = self.history.loss[rows] - self.level[self.source]
 
-    def _is_cliff(self, rows: Indices) -> NDArray[np.bool_]:
+    def _is_near(self, rows: Indices, radii: Array) -> NDArray[np.bool_]:
+        dimensions, (least, most) = self.history.space.dimensions, constants.WINDOW_SIZE
+        linear, quadratic = constants.WINDOW_PER_DIMENSION
+        size = min(max(linear * dimensions, quadratic * dimensions**2, least), most)
+        source = self.history.source[rows]
+        # Noise is only overcome by numbers.
+        near = np.arange(len(source)) < (most if self.history.noisy else size)
+        near &= radii < constants.WINDOW_REACH
+        for index in self.history.source_index.values():
+            near[np.flatnonzero(source == index)[: constants.KEPT_PER_SOURCE]] = True
+        # Only values at the same point show for sure how a source relates to the target.
+        targets = self.history.x[rows[near & (source == TARGET)]]
+        return near | np.isin(self.history.x[rows].sum(axis=1), targets.sum(axis=1))
+
+    def _is_cliff(self, rows: Indices, radii: Array) -> NDArray[np.bool_]:
         loss, source = self.history.loss[rows], self.history.source[rows]
-        cliff = np.abs(loss) > HUGE
-        for index in range(self.sources):
+        cliff = np.abs(loss) > constants.HUGE
+        for index in self.history.source_index.values():
             mine = np.flatnonzero((source == index) & ~cliff)
-            above = np.unique(loss[mine])
-            if len(above) > 3:
-                cliff[mine] = loss[mine] - above[0] > CLIFF * (above[len(above) // 2] - above[0])
+            if len(values := np.unique(loss[mine])) > constants.LEADERS:
+                typical = values[len(values) // 2] - values[0]
+                # A smooth loss may well grow with the square of the distance.
+                allowed = constants.CLIFF * typical * radii[mine].clip(1) ** 2
+                cliff[mine] = loss[mine] - values[0] > allowed
         return cliff

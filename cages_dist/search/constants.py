@@ -1,0 +1,244 @@
+"""Every constant of the default search, with its reason. One set serves every problem.
+
+Lengths are per coordinate of the unit cube, unless they are in radii of the trust region. Costs are
+in evaluations of the target. A prior is (centre, deviation of the logarithm).
+`benchmarks/ablation.py` takes a mechanism out by setting its constant here.
+"""
+
+# The trust region
+
+# Narrow enough for a slope to hold across it, and a good step doubles it.
+FIRST_RADIUS = 0.06
+# A wider region would mostly lie outside the cube.
+MAX_RADIUS = 0.35
+# Closer points than this count as one.
+MIN_RADIUS = 1e-12
+# After a step that worked, the radius is this many times its length.
+GROW = 2.0
+# The factor after a step that failed, and the least after one that worked.
+SHRINK = 0.65
+# In radii. A shorter step is not worth an evaluation, until probes have found no longer one.
+SHORTEST_STEP = 0.1
+# Such a step shows that the optimum is far inside, and may shrink the region by this much at once.
+COLLAPSE = 0.1
+# A search takes no step before it has this many results per dimension, or it would step blindly.
+FIRST_RESULTS = 0.7
+# A step minimises the mean plus this many deviations. More caution crawls along ridges.
+STEP_CAUTION = 0.3
+# The centre and the last check have to be right, so they go by this many.
+CENTRE_CAUTION = 1.0
+# A step must promise a gain of this many deviations. A probe settles a doubt better.
+SURE_STEP = 1.5
+# Confirming a sure step is worth as much as removing a deviation of this share of its gain.
+CONFIRMATION = 0.2
+# On a noisy target, values across the region differ by this many deviations of the noise.
+MIN_SIGNAL_TO_NOISE = 2.0
+# Until they do, the region widens by this factor at each step.
+WIDEN = 1.1
+
+# Finding a step
+
+# In fractions of the radius, along the slope. At the centre itself the deviation has a kink.
+STEP_START = 0.3
+# L-BFGS stops after this many evaluations, or at this relative gain. A rough answer will do.
+STEP_EVALUATIONS = 30
+STEP_TOLERANCE = 1e-5
+# The penalty for leaving the bounds, against a slope of 1. What overshoots is clipped.
+BOUND_PENALTY = 30.0
+
+# Probes
+
+# In radii. Left to itself, the gain prefers probes so close that they teach nothing of curvature.
+PROBE_DISTANCES = (0.15, 0.5, 1.2)
+# Random directions for each distance. They lean to where doubt costs most, so a few suffice.
+PROBE_DIRECTIONS = 12
+# Doubt about the gradient that costs less than this many times the average counts as harmless.
+HARMLESS_DOUBT = 1.5
+# The region limits a step as curvature would: by this share of the slope across it.
+DAMPING = 0.3
+
+# Sources
+
+# No source counts as cheaper than this, or a free one would be asked for ever.
+MIN_PRICE = 0.02
+# So many of the target's first points are evaluated on every source, to show its sign and scale.
+PAIRS = 3
+# A source's scale is left to the model if it is within this factor of the target's.
+SAME_SCALE = 3.0
+# A source is taken to mirror the target if their slopes have this cosine, or less.
+MIRRORED = -0.9
+# Sources are judged once the target has this many values, and each time those grow by this factor.
+FIRST_HEARING = 4
+HEARING_GROWTH = 1.4
+# A source stays in the model if it adds this many nats to the prediction of each such value.
+MIN_EVIDENCE = 0.15
+# A source that is left out gets fresh values for its hearing, unless it costs more than this.
+DEAR = 0.3
+
+# Checks on the target
+
+# What cheap sources may spend before the first check: enough for a gradient and some steps.
+FIRST_PATIENCE = 2.0
+# And between checks, when they are not trusted at all.
+MIN_PATIENCE = 0.5
+# And when check after check has found a new best.
+MAX_PATIENCE = 3.0
+# A new best multiplies it by this, and any other result divides it.
+PATIENCE_FACTOR = 4.0
+# This many equal best values are a plateau, where a cheap source has no more to say.
+PLATEAU = 3
+# Each time there are this many more workers, one more check may be in flight.
+WORKERS_PER_CHECK = 8
+# Kept back for the last check, when the target's cost is not known exactly.
+RESERVE = 1.3
+# The best point is repeated once noise could reach this share of its lead over the next values.
+SUSPECT_NOISE = 0.3
+# Those next values, and as many of the lowest, are the ones that count as leading.
+LEADERS = 3
+
+# The survey
+
+# The landscape is tested for roughness when the radius first falls below this share of the first.
+TEST_RADIUS = 0.5
+# On so many lines of so many points. One line may miss it, and fewer points fit any curve.
+LINES = 2
+LINE_POINTS = 8
+# It is rough if a polynomial of this degree misses by this share of the values' deviation.
+LINE_DEGREE = 4
+ROUGH = 0.15
+# Only a source that the budget buys this often per dimension can survey,
+SURVEY_EVALUATIONS = 8
+# and only if the lines take at most this share of the budget.
+LINE_SHARE = 0.15
+# It goes on until this share of the budget is spent. The rest is for the target and for detail.
+SURVEY_SHARE = 0.6
+# It plans for a budget of at most this much per dimension; a larger one is left for restarts.
+HORIZON = 25.0
+# The deviation of its samples, from first to last.
+SURVEY_SPREAD = (0.22, 0.11)
+# It forgets all but this many samples per dimension, so a lucky ripple cannot hold it,
+MEMORY = 1.8
+# and centres on this share of them.
+PARENTS = 0.3
+# Each sample is the most promising of this many. Greedier choices end in the first basin.
+CANDIDATES = 4
+# The model of ranks that chooses: its lengthscale in spreads, and its noise variance.
+RANK_LENGTHSCALE = 1.5
+RANK_NOISE = 0.2
+# It spends this much between checks on the target.
+SURVEY_PATIENCE = 4.5
+# So many of its best points are checked at its end, as the source may rank them wrongly.
+FINALISTS = 5
+
+# Restarts
+
+# A search has stalled if this much spending, and one more per dimension,
+STALL_COST = 8.0
+# gained less than this share of its whole gain (or of the value, if that is smaller),
+STALL_GAIN = 1e-3
+# or this share of its gap to a better search.
+CATCH_UP = 0.1
+# Its recent values must also lie within this share of that gain, or it is still closing in.
+STALL_SPREAD = 0.02
+# It gives way only if the budget holds this share of what it spent. A shorter search is no rival.
+RESTART_SHARE = 0.5
+# A new search starts at the most remote of so many random points.
+START_CANDIDATES = 20
+# No search starts once this many in a row have ended without a new best.
+FRUITLESS_SEARCHES = 100
+
+# Convergence
+
+# What is left to gain is the slope over this distance, or over the radius if that is longer,
+HEADROOM_REACH = 0.02
+# with the slope taken this many deviations steeper than it seems.
+OPTIMISM = 2.0
+
+# Many workers
+
+# One gradient takes about d queries, and its curvature can use a few times that.
+WORKERS_PER_DIMENSION = 3
+# A search beside others starts only if the budget holds this much for each.
+PARALLEL_BUDGET = 20.0
+# Beyond twice what a gradient takes, at most this share of the budget is in flight.
+IN_FLIGHT_SHARE = 0.25
+
+# The model's data
+
+# Points per dimension, and per squared dimension: a quadratic has about d²/2 coefficients.
+WINDOW_PER_DIMENSION = (10, 0.75)
+# The least and most. Beyond the most, a query would take too long.
+WINDOW_SIZE = (40, 300)
+# In radii. Farther points would drown the detail in rounding.
+WINDOW_REACH = 50.0
+# Each source keeps this many points however far, or what is known of it would be lost.
+KEPT_PER_SOURCE = 9
+# A loss this many typical deviations above its neighbours' is a penalty, not part of a slope.
+CLIFF = 1000.0
+# Beyond this size, squares overflow.
+HUGE = 1e100
+
+# The model's priors. Slopes are shares of the values' spread over the points' extent.
+
+# The broad term's lengthscale: at least this long, or it would fit ripples.
+BROAD_LENGTHSCALE = (0.8, 0.7)
+BROAD_SLOPE = (1.0, 2.0)
+# The fine term's lengthscale is in radii, so what is finer than the region passes for noise.
+FINE_LENGTHSCALE = (1.0, 1.0)
+FINE_SLOPE = (0.05, 2.0)
+# A cheap source's own error in each term. It is trusted until the target disagrees.
+ERROR_SLOPE = (0.06, 1.5)
+# The deviation of its scale about 1, not in logarithms: it may vanish or change sign.
+SCALE_WIDTH = 0.6
+# Noise, as a share of the nearer values' spread. More would explain away a source's faults.
+NOISE = (1e-3, 1.5)
+# Its centre for a target that is known to be noisy, and where a fit from cold starts.
+PLAIN_NOISE = 0.25
+# The deviation of each parameter's log lengthscale about the common one.
+STRETCH_WIDTH = 0.45
+# That of each shear is this times points / d². With few points, a free metric fits anything.
+SHEAR_WIDTH = 0.1
+# In more dimensions no window could pin the shears down.
+MAX_SHEARED = 24
+# The deviation of a source's level, in spreads: as good as unknown.
+LEVEL = 10.0
+
+# Fitting
+
+# The shares of the window that must be new before a fit, and before one from cold.
+REFIT_SHARE = 0.1
+COLD_SHARE = 0.5
+# Newton steps in each.
+WARM_STEPS = 2
+COLD_STEPS = 6
+# A hyperparameter stays within this many deviations of its prior's centre.
+PRIOR_REACH = 6.0
+# Most are logarithms, so a longer step would leave the range where the quadratic model holds.
+LONGEST_NEWTON_STEP = 1.5
+# The fractions of a step that are tried in turn.
+BACKTRACKING = (1.0, 0.4, 0.1)
+# A fit ends when a step gains less than this many nats.
+FIT_TOLERANCE = 0.05
+# Added to each variance in proportion to it: the first that keeps a factorisation sound.
+JITTERS = (1e-14, 1e-12, 1e-10, 1e-6)
+# Correlations below exp(−this) would turn subnormal, which slows every later product.
+MAX_DECAY = 100.0
+
+# Failures
+
+# The classifier sees this many of the nearest results.
+FAILURE_WINDOW = 80
+# The deviation of the log odds by place: large, since most failing regions have a sharp edge.
+FAILURE_SHARPNESS = 30.0
+# Its lengthscale, in mean distances of the points: long, as the edge is nearly flat up close.
+FAILURE_LENGTHSCALE = 2.0
+# The share of that variance which a source has to itself.
+FAILURE_OWN_SHARE = 0.03
+# The variance of a source's log odds of failing anywhere.
+FAILURE_CHANCE = 2.0
+# Newton steps to the classifier's mode. Sharp edges take about ten.
+FAILURE_STEPS = 12
+# A step stays where the log odds of failure are below this.
+SAFE_LOG_ODDS = -3.5
+# Gains differ little from place to place, so a probe's chance of working counts to this power.
+RISK_AVERSION = 12

@@ -1,0 +1,180 @@
+"""The default search's Gaussian process over (x, source), and its posterior.
+
+It is rebuilt for every query on at most a few hundred points, where NumPy is several times quicker
+than torch. The tests check it against GPyTorch.
+"""
+
+from copy import copy
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.linalg import lapack
+
+from cages_dist.core.space import Array
+from cages_dist.search import constants
+from cages_dist.search.history import TARGET, Indices
+
+
+def cholesky(matrix: Array, scale: Array) -> Array:
+    """The lower factor of `matrix` (n, n), with the least jitter in units of `scale` (n,)."""
+    for jitter in constants.JITTERS:
+        jittered = matrix.copy()
+        jittered.flat[:: len(matrix) + 1] += jitter * scale
+        factor, failed = lapack.dpotrf(jittered.T, lower=True, overwrite_a=True)
+        if not failed:
+            return np.asarray(factor)
+    raise FloatingPointError("the covariance matrix is not positive definite")
+
+
+def solve_lower(factor: Array, right: Array, *, transposed: bool = False) -> Array:
+    return np.asarray(lapack.dtrtrs(factor, right, lower=True, trans=transposed)[0])
+
+
+def squared_distances(a: Array, b: Array) -> Array:
+    """Shape (m, n), between points (m, d) and (n, d) that lie near the origin."""
+    squares: Array = a @ (-2 * b.T)
+    squares += (a * a).sum(axis=1)[:, None]
+    squares += (b * b).sum(axis=1)
+    return np.maximum(squares, 0, out=squares)
+
+
+class Points(NamedTuple):
+    """Positions `x` (n, d), each on a `source` (n,)."""
+
+    x: Array
+    source: Indices
+
+    @classmethod
+    def on(cls, source: int, x: Array) -> Self:
+        return cls(x, np.full(len(x), source))
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """Σₜ coupling[t, l, l'] · exp(−½ ‖metric (x − x')‖² / lengthscale[t]²) + offset · [l = l'].
+
+    For T terms and M sources, `coupling` is (T, M, M), `lengthscale` (T,) and `metric` (d, d).
+    """
+
+    coupling: Array
+    lengthscale: Array
+    metric: Array
+    offset: float
+
+    def decay(self, squares: Array) -> Array:
+        """Each term's correlation (T, ...) at squared distances (...) in the metric."""
+        exponent = np.multiply.outer(-0.5 / self.lengthscale**2, squares)
+        return np.exp(np.maximum(exponent, -constants.MAX_DECAY, out=exponent), out=exponent)
+
+    def between(self, left: Indices, right: Indices) -> Array:
+        """The couplings (T, m, n) of sources (m,) with sources (n,)."""
+        return self.coupling[:, left] @ np.eye(self.coupling.shape[1])[:, right]
+
+    def __call__(self, left: Points, right: Points) -> Array:
+        """The covariance matrix (m, n)."""
+        terms = self.decay(squared_distances(left.x @ self.metric.T, right.x @ self.metric.T))
+        terms *= self.between(left.source, right.source)
+        total: Array = terms.sum(axis=0) + self.offset * (left.source[:, None] == right.source)
+        return total
+
+    def variance(self, source: Indices) -> Array:
+        """The prior variance (m,) of sources (m,)."""
+        return np.asarray(self.coupling.sum(axis=0)[source, source] + self.offset)
+
+    def with_gradient(self, point: Array, others: Points) -> Array:
+        """The covariance (n, d) of n points with the target's gradient at `point` (d,)."""
+        z = (others.x - point) @ self.metric.T
+        weights = self.coupling[:, TARGET, others.source] * self.decay((z * z).sum(axis=1))
+        return np.asarray((self.lengthscale**-2 @ weights)[:, None] * z @ self.metric)
+
+    def gradient_covariance(self) -> Array:
+        """The prior covariance (d, d) of the target's gradient."""
+        slope_variance = self.coupling[:, TARGET, TARGET] @ self.lengthscale**-2
+        return np.asarray(slope_variance * self.metric.T @ self.metric)
+
+    def correlation(self, distance: float) -> Array:
+        """Between the sources' changes over a distance in the metric, shape (M, M)."""
+        change = -np.expm1(-0.5 * (distance / self.lengthscale) ** 2)
+        covariance = np.tensordot(change, self.coupling, 1)
+        deviation = np.sqrt(covariance.diagonal())
+        return np.asarray(covariance / np.outer(deviation, deviation))
+
+
+class Gradient(NamedTuple):
+    """The belief about the target's gradient at `point` (d,): `mean` (d,) and `covariance` (d, d).
+
+    `whitened` (n, d) is its prior covariance with the data, solved against the data's factor.
+    """
+
+    point: Array
+    mean: Array
+    covariance: Array
+    whitened: Array
+
+
+class LocalGP:
+    """A zero-mean process given `values` (n,) at n `points`, with variances `noise` (n,)."""
+
+    def __init__(self, kernel: Kernel, points: Points, values: Array, noise: Array) -> None:
+        self.kernel, self.points = kernel, points
+        covariance = kernel(points, points)
+        covariance.flat[:: len(noise) + 1] += noise
+        self.factor = cholesky(covariance, kernel.variance(points.source))
+        self.innovations = solve_lower(self.factor, values)
+
+    def awaiting(self, running: Points, noise: Array) -> Self:
+        """With m running queries appended to the factor: they shrink doubt, but move no mean."""
+        known = self.whiten(running)
+        remainder = self.kernel(running, running) + np.diag(noise) - known.T @ known
+        corner = cholesky(remainder, self.kernel.variance(running.source))
+        extended = copy(self)
+        extended.points = Points(
+            np.vstack([self.points.x, running.x]), np.append(self.points.source, running.source)
+        )
+        extended.factor = np.block([[self.factor, np.zeros_like(known)], [known.T, corner]])
+        extended.innovations = np.concatenate([self.innovations, np.zeros_like(noise)])
+        return extended
+
+    def weights(self) -> Array:
+        """α = K⁻¹y, shape (n,): the mean is the covariance with the data, times α."""
+        return solve_lower(self.factor, self.innovations, transposed=True)
+
+    def neg_log_likelihood(self) -> float:
+        """Of the values, less the constant (n / 2) log 2π."""
+        return float(self.innovations @ self.innovations / 2 + np.log(self.factor.diagonal()).sum())
+
+    def whiten(self, points: Points) -> Array:
+        """L⁻¹ k(data, points), shape (n, m)."""
+        return solve_lower(self.factor, self.kernel(points, self.points).T)
+
+    def mean(self, points: Points) -> Array:
+        """Shape (m,)."""
+        return self.kernel(points, self.points) @ self.weights()
+
+    def joint(self, points: Points) -> tuple[Array, Array]:
+        """The mean (m,) and covariance (m, m), without noise."""
+        known = self.whiten(points)
+        return self.innovations @ known, self.kernel(points, points) - known.T @ known
+
+    def gradient(self, point: Array) -> Gradient:
+        whitened = solve_lower(self.factor, self.kernel.with_gradient(point, self.points))
+        covariance = self.kernel.gradient_covariance() - whitened.T @ whitened
+        return Gradient(point, self.innovations @ whitened, covariance, whitened)
+
+    def hessian(self, point: Array) -> Array:
+        """Of the target's mean at `point` (d,), shape (d, d)."""
+        kernel, precision = self.kernel, self.kernel.lengthscale**-2
+        z = (self.points.x - point) @ kernel.metric.T
+        pull = kernel.coupling[:, TARGET, self.points.source] * kernel.decay((z * z).sum(axis=1))
+        pull *= self.weights()
+        inner = (precision**2 @ pull * z.T) @ z - precision @ pull.sum(axis=1) * np.eye(len(point))
+        return np.asarray(kernel.metric.T @ inner @ kernel.metric)
+
+    def against_gradient(self, gradient: Gradient, points: Points) -> tuple[Array, Array]:
+        """For m points: the covariance (m, d) with the gradient, and the variance (m,)."""
+        known, prior = self.whiten(points), self.kernel.variance(points.source)
+        cross = self.kernel.with_gradient(gradient.point, points) - known.T @ gradient.whitened
+        return cross, np.maximum(prior - (known * known).sum(axis=0), 0) + constants.JITTERS[
+            0
+        ] * prior

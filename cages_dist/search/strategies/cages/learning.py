@@ -1,0 +1,118 @@
+"""What a search makes of new results. Each function takes a state, and returns the next."""
+
+import numpy as np
+
+from cages_dist.search import constants
+from cages_dist.search.history import Indices
+from cages_dist.search.strategies.cages import survey
+from cages_dist.search.strategies.cages.context import SearchContext
+from cages_dist.search.strategies.cages.fitting import updated_fit
+from cages_dist.search.strategies.cages.hearing import hear_sources
+from cages_dist.search.strategies.cages.model import LocalModel, window_of
+from cages_dist.search.strategies.cages.state import Search
+
+
+def learn(context: SearchContext, search: Search) -> tuple[Search, LocalModel | None]:
+    """The search after the results that it has not seen, and its model if it has one then."""
+    history = context.history
+    search = survey.advance(context, search)
+    if search.surveying:
+        return search, None
+    news = context.own[context.own >= search.seen]
+    if len(news):
+        search = hear_sources(context, search).but(seen=len(history))
+    window = window_of(history, context.own, search)
+    if not len(window):
+        return search, None
+    if search.fit and not len(news):
+        return search, LocalModel(window, search.fit)
+    model, before = LocalModel(window, updated_fit(window, search.fit)), search
+    search = _recentred(context, search.but(fit=model.fit), model, news)
+    for row in news:
+        search = _after_result(context, search, model, row)
+    search = survey.considered(context, search).but(
+        estimate=model.most_promising() if history.noisy else None,
+        ended=search.radius < constants.MIN_RADIUS or _should_give_way(context),
+    )
+    if (search.centre, search.radius, search.fit) != (before.centre, before.radius, before.fit):
+        model = LocalModel(window_of(history, context.own, search), model.fit)
+    return search, model
+
+
+def _recentred(context: SearchContext, search: Search, model: LocalModel, news: Indices) -> Search:
+    """At the evaluated point that is surely best; and never where nothing works."""
+    window = model.window
+    rivals = np.concatenate([news, context.leaders(), window.rows[: context.dimensions + 2]])
+    points = context.history.x[np.intersect1d(rivals, window.rows)]
+    mean, deviation = model.change(points)
+    score = mean + constants.CENTRE_CAUTION * deviation
+    to_beat = 0.0 if window.radii[0] * search.radius < constants.MIN_RADIUS else np.inf
+    if model.walls:
+        barred = model.walls.log_odds(model.at(np.vstack([model.centre, points]))) > 0
+        score[barred[1:]], to_beat = np.inf, np.inf if barred[0] else to_beat
+    return search.but(centre=points[score.argmin()].tolist()) if score.min() < to_beat else search
+
+
+def _after_result(context: SearchContext, search: Search, model: LocalModel, row: int) -> Search:
+    history, role = context.history, context.history.evaluations[row].role
+    if role == "step":
+        worked = row in model.window.rows and bool(model.change(history.x[[row]])[0][0] < 0)
+        factor = _radius_factor(model, row, worked=worked)
+        if context.running:
+            # Other results may have overtaken the step, which is progress all the same.
+            travelled = model.region.radii(np.array(search.anchor or search.start))
+            factor = max(factor, min(constants.GROW * float(travelled), constants.GROW))
+        search = _resized(context, search, model, factor)
+        return search.but(probes=0, failed=not worked, anchor=search.centre)
+    if role == "gradient":
+        # Twice what a gradient takes has turned up no step at all, as in a corner.
+        if search.probes > 2 * (context.dimensions + 1) + len(context.running):
+            return _resized(context, search, model, constants.SHRINK**2).but(probes=0)
+        return search.but(probes=search.probes + 1)
+    if role == "check" and history.ok[row]:
+        best = history.loss[context.verified[context.verified < row]].min(initial=np.inf)
+        patience = search.patience * constants.PATIENCE_FACTOR ** (
+            1 if history.loss[row] < best else -1
+        )
+        return search.but(
+            patience=min(max(patience, constants.MIN_PATIENCE), constants.MAX_PATIENCE)
+        )
+    return search
+
+
+def _radius_factor(model: LocalModel, row: int, *, worked: bool) -> float:
+    """The radius follows the length of a step that worked, and shrinks after one that did not."""
+    history, region = model.history, model.region
+    if not (history.ok[row] or model.walls):
+        return 1.0  # A failure by chance says nothing against the model.
+    # A move to the next integer may be far longer than the radius.
+    smooth = history.space.resolution(region.centre) < region.radius
+    length = float(region.radii(np.where(smooth, history.x[row], region.centre)))
+    if 0 < length < constants.SHORTEST_STEP:
+        return max(constants.SHRINK * length / constants.SHORTEST_STEP, constants.COLLAPSE)
+    return max(constants.SHRINK, constants.GROW * min(length, 1) if worked else 0)
+
+
+def _resized(context: SearchContext, search: Search, model: LocalModel, factor: float) -> Search:
+    if context.history.noisy:
+        signal = max(model.signal_to_noise(), constants.MIN_SIGNAL_TO_NOISE / constants.WIDEN)
+        factor = max(factor, constants.MIN_SIGNAL_TO_NOISE / signal)
+    return search.but(radius=min(search.radius * factor, context.diagonal(constants.MAX_RADIUS)))
+
+
+def _should_give_way(context: SearchContext) -> bool:
+    """Whether the search has stalled, and the budget would do more elsewhere."""
+    history, verified = context.history, context.verified
+    # Under noise, new records are rare even while the estimate is still improving.
+    if history.noisy or context.left < constants.RESTART_SHARE * context.spent:
+        return False
+    stretch = constants.STALL_COST + context.dimensions
+    recent = context.paid[context.spending.cumsum() > context.spent - stretch]
+    loss, is_recent = history.loss[verified], np.isin(verified, recent)
+    if is_recent.all() or is_recent.sum() < constants.LEADERS:
+        return False
+    best, before = loss.min(), loss[~is_recent].min()
+    scale, gap = min(loss[0] - best, abs(best)), best - history.loss[history.best_row()]
+    enough = max(constants.STALL_GAIN * scale, constants.CATCH_UP * gap)
+    closing_in = np.median(loss[is_recent]) - best > constants.STALL_SPREAD * (loss[0] - best) + gap
+    return bool(before - best <= enough and not closing_in)
