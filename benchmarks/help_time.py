@@ -6,7 +6,7 @@ import sys
 import time
 from statistics import median
 
-from cages_dist.host.tables import markdown
+from cages_dist.bench.tables import markdown
 
 COMMANDS = {"import torch": ["-c", "import torch"], "cages --help": ["-m", "cages_dist", "--help"]}
 

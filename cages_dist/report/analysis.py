@@ -63,7 +63,7 @@ class TargetTrace:
 class Account:
     """What one source cost in this run, and how well it follows the target.
 
-    `late_share` is its share of the later half of the evaluations, when the search knew it.
+    `credit` is the share of the run's gain to which it led. `evidence` is the search's, by hearing.
     """
 
     name: str
@@ -71,7 +71,8 @@ class Account:
     failures: int
     cost: float
     correlation: float | None
-    late_share: float
+    credit: float = 0.0
+    evidence: Sequence[float] = ()
 
     @property
     def successes(self) -> int:
@@ -90,7 +91,8 @@ class Account:
 def accounts(result: Result) -> list[Account]:
     """One per source, the target first."""
     correlation = result.insight.correlation if result.insight else {}
-    seen, late = sources_seen(result), result.evaluations[len(result.evaluations) // 2 :]
+    evidence = result.insight.evidence if result.insight else {}
+    seen, credit = sources_seen(result), _credits(result)
     return [
         Account(
             name=name,
@@ -98,10 +100,35 @@ def accounts(result: Result) -> list[Account]:
             failures=sum(each.status != "ok" for each in own),
             cost=sum(each.cost for each in own),
             correlation=correlation.get(name) if name in seen else None,
-            late_share=sum(each.source == name for each in late) / (len(late) or 1),
+            credit=credit[name],
+            evidence=evidence.get(name, ()),
         )
         for name in result.sources
     ]
+
+
+def _credits(result: Result) -> defaultdict[str, float]:
+    """Each source's share of the run's gain.
+
+    A new best is shared out by what was spent since the target's last value, that best included.
+    """
+    best, credit = TargetTrace.of(result).best, defaultdict[str, float](float)
+    gains = np.abs(np.diff(best, prepend=best[:1]))
+    values = sum(
+        each.source == result.sources[0] and each.status == "ok" for each in result.evaluations
+    )
+    upcoming, spent = (
+        iter(gains[len(gains) - values :] / (gains.sum() or 1)),
+        defaultdict[str, float](float),
+    )
+    for each in result.evaluations:
+        spent[each.source] += each.cost
+        if each.source == result.sources[0] and each.status == "ok":
+            gain, total = next(upcoming), sum(spent.values()) or 1
+            for name, cost in spent.items():
+                credit[name] += gain * cost / total
+            spent.clear()
+    return credit
 
 
 def sources_seen(result: Result) -> set[str]:

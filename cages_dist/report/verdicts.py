@@ -1,4 +1,8 @@
-"""The two judgements that users act on: is more budget worthwhile, and was each source?"""
+"""The two judgements that users act on: is more budget worthwhile, and was each source?
+
+Each says that it cannot tell unless the run holds the evidence. `benchmarks/verdicts.py` measures
+how often they are right.
+"""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -12,6 +16,17 @@ from cages_dist.report.wording import count, distinct, number, percent, quoted
 
 # With fewer evaluations than this, a pattern may well be chance.
 ENOUGH = 5
+# Shares of the run's whole gain: what counts as no gain, and what the model may still hope for.
+NO_GAIN = 0.002
+HEADROOM = 0.01
+# Nats that a source adds to the prediction of a value of the target: clearly some, and hardly any.
+CLEAR_EVIDENCE = 0.5
+WEAK_EVIDENCE = 0.15
+# Shares of the run's whole gain to which a source led: much of it, and hardly any.
+LARGE_CREDIT = 1 / 3
+SMALL_CREDIT = 0.05
+# A source is only advised against after it has been judged this often.
+HEARINGS = 3
 
 
 @dataclass(frozen=True)
@@ -23,53 +38,68 @@ class Verdict:
 
 def convergence(result: Result) -> Verdict:
     """Has the search converged, or is more budget worthwhile?"""
-    progress, target = TargetTrace.of(result), quoted(result.sources[0])
+    trace, target = TargetTrace.of(result), quoted(result.sources[0])
     if result.best is None:
         if not analysis.accounts(result)[0].failures:
             return Verdict("No result yet", f"The target, {target}, has not been evaluated.")
-        return Verdict("No result", f"Every evaluation of {target} failed; see below.", "bad")
+        advice = "If it only fails in places, begin a new run from a start where it works."
+        return Verdict("No result", f"Every evaluation of {target} failed. {advice}", "bad")
     if result.stop_reason == "goal":
         return Verdict("Goal reached", "More budget is needed only for a harder goal.", "good")
     if result.stop_reason == "target_failed":
         return Verdict("Target failed", f"Mend {target}, then resume the run.", "bad")
-    if result.insight and result.insight.converged:
-        others = result.insight.searches - 1
-        rivals = f", and {count(others, 'other start')} did no better" if others > 0 else ""
-        reason = f"The search has settled at this point{rivals}. More budget would go to looking "
-        return Verdict("Converged", reason + "for a better optimum elsewhere.", "good")
-    if len(progress.best) < ENOUGH:
-        values = count(len(progress.best), "value")
+    if len(trace.best) < ENOUGH:
+        values = count(len(trace.best), "value")
         return Verdict("Too early to tell", f"With {values} from {target}, it needs more budget.")
-    return _trend(result, progress)
+    return _converged(result, trace) or _trend(result, trace)
 
 
-def _trend(result: Result, progress: TargetTrace) -> Verdict:
-    first, last = progress.best[0], progress.best[-1]
-    before = progress.best[max(0, int(np.sum(progress.cost <= 0.75 * result.total_cost)) - 1)]
+def _converged(result: Result, trace: TargetTrace) -> Verdict | None:
+    """The target must have stopped gaining, and the model must rule out a gain nearby."""
+    insight, short = result.insight, np.abs(trace.best - trace.best[-1])
+    idle = int((short < NO_GAIN * short[0]).sum()) - 1
+    if not insight or insight.headroom is None:
+        return None
+    if idle < ENOUGH or insight.headroom > HEADROOM * short[0]:
+        return None
+    others = insight.searches - 1
+    rivals = f", though {count(others, 'other start')} found none" if others else ""
+    return Verdict(
+        "Converged",
+        f"The target's last {idle} values added next to nothing, and its slope leaves room for "
+        f"about {number(insight.headroom, 2)} more nearby, under 1% of the run's gain. A better "
+        f"optimum may lie elsewhere{rivals}.",
+        "good",
+    )
+
+
+def _trend(result: Result, trace: TargetTrace) -> Verdict:
+    first, last = trace.best[0], trace.best[-1]
+    before = trace.best[max(0, int(np.sum(trace.cost <= 0.75 * result.total_cost)) - 1)]
+    unproven = "The run does not show whether this is an optimum."
     if before == last:
-        found = progress.cost[np.argmax(progress.best == last)]
+        found = trace.cost[np.argmax(trace.best == last)]
         idle = percent(1 - found / result.total_cost) if result.total_cost else "100%"
-        reason = f"The last {idle} of the spending found nothing better, though the search has "
-        return Verdict("No recent gain", reason + "not settled. More budget is a long shot.")
+        reason = f"The last {idle} of the spending found nothing better."
+        return Verdict("Cannot tell", f"{reason} {unproven}")
     change = "The last quarter of the spending took the best value from {} to {}"
     change = change.format(*distinct(before, last))
     # On a noisy target, the best draw beats the best estimate by about the size of its luck.
     if result.best and result.best.estimated and abs(last - before) < abs(last - result.best.value):
-        return Verdict("Within the noise", f"{change}, which may be luck. More budget adds little.")
+        return Verdict("Cannot tell", f"{change}, which may be luck. {unproven}")
     # Against the whole gain alone, a value that keeps halving would soon look finished.
     if abs(last - before) > 0.02 * min(abs(last - first), abs(before)):
         return Verdict("Still improving", f"{change}, so more budget is likely to pay.")
-    return Verdict("Nearly converged", f"{change}. More budget would only polish it.", "good")
+    return Verdict("Cannot tell", f"{change}. {unproven}")
 
 
 def worth_of_sources(result: Result) -> dict[str, Verdict]:
     target, *cheap = analysis.accounts(result)
-    improved = np.diff(TargetTrace.of(result).best) != 0
-    return {each.name: worth(each, target, improved.tolist()) for each in cheap}
+    return {each.name: worth(each, target) for each in cheap}
 
 
-def worth(source: Account, target: Account, improved: list[bool]) -> Verdict:
-    """`improved` says, for each value of the target after its first, whether it was a new best."""
+def worth(source: Account, target: Account) -> Verdict:
+    """By the gains that the source led to, and by how it predicted the target along the way."""
     if not source.evaluations:
         return Verdict("Not used", "It was never evaluated in this run.")
     # Where the target fails as often, the points are to blame and not the source.
@@ -77,29 +107,16 @@ def worth(source: Account, target: Account, improved: list[bool]) -> Verdict:
         rate = percent(source.failure_rate)
         return Verdict("Unreliable", f"It failed {rate} of the time.", "bad")
     if source.successes < ENOUGH or not (source.price and target.price):
-        return Verdict("Too few to tell", "It has barely been compared with the target.")
-    saving = target.price / source.price
-    by_model = _worth_by_model(source.correlation if len(improved) > 1 else None, saving)
-    # Steps that paid off count for more than a correlation fitted to a few values of the target.
-    led = saving > 2 and source.late_share > 0.75 and sum(improved) > len(improved) / 2
-    if led and by_model.tone != "good":
-        steps = "every step" if all(improved) else f"{sum(improved)} of {len(improved)} steps"
-        return Verdict("Worth it", f"It led the search, and {steps} improved the target.", "good")
-    return by_model
-
-
-def _worth_by_model(correlation: float | None, saving: float) -> Verdict:
-    """Does a source explain more of the target's variance per cost than the target itself?"""
-    if correlation is None:
-        return Verdict("Unknown", "The run has no estimate of how it follows the target.")
-    strength = abs(correlation)
-    if strength < 0.4:
-        return Verdict("Not worth it", "It says next to nothing about the target.", "bad")
-    follows = "mirrors" if correlation < 0 else "follows"
-    closely = "closely" if strength >= 0.85 else "loosely"
+        return Verdict("Cannot tell", "It has barely been compared with the target.")
+    saving, evidence = target.price / source.price, np.array(source.evidence)
     price = f"1/{number(saving, 2)} of" if saving >= 2 else f"{number(1 / saving, 2)} times"
-    reason = f"It {follows} the target {closely}, at {price} its cost."
-    if strength**2 * saving < 1:
-        return Verdict("Not worth it", reason, "bad")
-    clear = strength >= 0.7 and strength**2 * saving >= 1.5
-    return Verdict("Worth it", reason, "good") if clear else Verdict("Marginal", reason)
+    facts = f"At {price} the target's cost, it led to {percent(source.credit)} of the gain"
+    helped = int((evidence > WEAK_EVIDENCE).sum())
+    if len(evidence):
+        facts += f", and helped to predict the target in {helped} of {count(len(evidence), 'test')}"
+    led = source.credit >= LARGE_CREDIT and (helped or not len(evidence))
+    if saving >= 2 and (led or (len(evidence) and np.median(evidence) >= CLEAR_EVIDENCE)):
+        return Verdict("Worth it", f"{facts}.", "good")
+    if len(evidence) >= HEARINGS and not helped and source.credit < SMALL_CREDIT:
+        return Verdict("Not worth it", f"{facts}.", "bad")
+    return Verdict("Cannot tell", f"{facts}.")

@@ -5,7 +5,7 @@ from cages_dist.core.records import Best, Insight
 from cages_dist.report import analysis, findings, verdicts
 from cages_dist.report.analysis import Account
 
-TARGET = Account("fine", 10, 0, 100, 1, late_share=0.05)
+TARGET = Account("fine", 10, 0, 100, 1)
 
 
 def insight(gradient=(0, 0), **facts):
@@ -22,10 +22,15 @@ def insight(gradient=(0, 0), **facts):
         ([9, 8, 7, 6, 5, 4, 3, 2], {}, "Still improving"),
         ([900, 90, 9, 1, 0.1, 0.08, 0.04, 0.02], {}, "Still improving"),
         ([2, 3, 4, 5, 6, 7, 8, 9], {"direction": "maximize"}, "Still improving"),
-        ([9, 6, 5.1, 5.01, 5.01, 5.002, 5.001, 5], {}, "Nearly converged"),
-        ([9, 6, 5, 6, 5, 6, 5, 4.5], {"best": Best(6, 5.4, estimated=True)}, "Within the noise"),
-        ([9, 5, 6, 7, 6, 7, 6, 7], {}, "No recent gain"),
-        ([9, 5, 6, 7, 6, 7, 6, 7], {"insight": insight(converged=True)}, "Converged"),
+        ([9, 6, 5.1, 5.01, 5.01, 5.002, 5.001, 5], {}, "Cannot tell"),
+        ([9, 6, 5, 6, 5, 6, 5, 4.5], {"best": Best(6, 5.4, estimated=True)}, "Cannot tell"),
+        ([9, 5, 6, 7, 6, 7, 6, 7], {}, "Cannot tell"),
+        ([9, 5, 6, 7, 6, 7, 6, 7], {"insight": insight(headroom=0.01)}, "Converged"),
+        # The model doubts, the search has merely ended, or the target has not confirmed it.
+        ([9, 5, 6, 7, 6, 7, 6, 7], {"insight": insight(headroom=0.1)}, "Cannot tell"),
+        ([9, 5, 6, 7, 6, 7, 6, 7], {"insight": insight(converged=True)}, "Cannot tell"),
+        ([9, 8, 7, 6, 5, 6, 7, 7], {"insight": insight(headroom=0.0)}, "Cannot tell"),
+        ([5, 6, 7, 6, 7, 6, 7, 7], {"insight": insight(headroom=0.0)}, "Cannot tell"),
     ],
 )
 def test_convergence(make_result, values, facts, label):
@@ -54,33 +59,43 @@ def test_the_pause_before_a_resume_is_not_wall_time(make_result):
 
 
 @pytest.mark.parametrize(
-    ("evaluations", "failures", "cost", "correlation", "label"),
+    ("evaluations", "failures", "cost", "credit", "evidence", "label"),
     [
-        (50, 0, 50, 0.95, "Worth it"),
-        (50, 0, 50, -0.95, "Worth it"),
-        (50, 0, 50, 0.6, "Marginal"),
-        (50, 0, 50, 0.1, "Not worth it"),
-        (50, 0, 600, 0.99, "Not worth it"),
-        (50, 40, 50, 0.95, "Unreliable"),
-        (2, 0, 2, 0.95, "Too few to tell"),
-        (50, 0, 50, None, "Unknown"),
-        (0, 0, 0, 0.95, "Not used"),
+        (50, 0, 50, 0.0, [2, 1, 0.1], "Worth it"),
+        (50, 0, 50, 0.6, [0.3, 0, 0], "Worth it"),
+        (50, 0, 50, 0.0, [0.1, -0.3, 0], "Not worth it"),
+        (50, 0, 50, 0.2, [0.1, -0.3, 0], "Cannot tell"),
+        (50, 0, 50, 0.0, [3, 0, 0], "Cannot tell"),
+        (50, 0, 50, 0.0, [0], "Cannot tell"),
+        (50, 0, 50, 0.0, [], "Cannot tell"),
+        (50, 0, 600, 0.9, [3, 3, 3], "Cannot tell"),
+        (50, 40, 50, 0.9, [3, 3, 3], "Unreliable"),
+        (2, 0, 2, 0.9, [3, 3, 3], "Cannot tell"),
+        (0, 0, 0, 0.0, [], "Not used"),
     ],
 )
-def test_worth_of_a_cheap_source(evaluations, failures, cost, correlation, label):
-    source = Account("coarse", evaluations, failures, cost, correlation, late_share=0.5)
-    assert verdicts.worth(source, TARGET, [True] * 9).label == label
-
-
-@pytest.mark.parametrize(("gains", "label"), [(7, "Worth it"), (2, "Not worth it")])
-def test_steps_that_paid_off_outweigh_a_low_correlation(gains, label):
-    source = Account("coarse", 400, 0, 400, 0.1, late_share=0.95)
-    assert verdicts.worth(source, TARGET, [n < gains for n in range(9)]).label == label
+def test_worth_of_a_cheap_source(evaluations, failures, cost, credit, evidence, label):
+    # The correlation is that near the best point, which says little of the way there.
+    source = Account("coarse", evaluations, failures, cost, 0.1, credit, evidence)
+    assert verdicts.worth(source, TARGET).label == label
 
 
 def test_a_source_is_not_blamed_for_points_where_the_target_fails_too():
-    source, target = Account("coarse", 50, 30, 50, 0.95, 0.5), Account("fine", 10, 5, 100, 1, 0.5)
-    assert verdicts.worth(source, target, [True] * 4).label == "Worth it"
+    source, target = Account("coarse", 50, 30, 50, 0.95, 0.5), Account("fine", 10, 5, 100, 1)
+    assert verdicts.worth(source, target).label == "Worth it"
+
+
+def test_a_gain_is_credited_to_what_was_spent_on_the_way_to_it(make_result):
+    rows = [
+        {"id": -1, "value": 10},
+        {"source": "coarse", "value": 0, "cost": 3.0},
+        {"value": 2},
+        {"value": 0},
+        {"source": "coarse", "value": 0, "cost": 50.0},
+        {"value": 5},
+    ]
+    credits = [each.credit for each in analysis.accounts(make_result(rows))]
+    assert credits == pytest.approx([0.4, 0.6])
 
 
 def test_a_source_without_a_value_has_no_learnt_correlation(make_result):
