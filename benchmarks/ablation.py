@@ -20,7 +20,7 @@ WALL = "wall"
 MECHANISMS = {
     "the survey": ({"TEST_RADIUS": 0}, ["pendulum", "cheetah", "bbob-f17"]),
     "choosing samples by ranks": ({"CANDIDATES": 1}, ["cheetah", "bbob-f17"]),
-    "checking finalists": ({"FINALISTS": 1}, ["lander", "pendulum"]),
+    "checking finalists": ({"FINALISTS": 1}, ["swimmer"]),
     "restarts": ({"STALL_COST": math.inf}, ["bbob-f21", "bbob-f22"]),
     "the sheared metric": ({"SHEAR_WIDTH": 0}, ["cell", "bbob-f13"]),
     "the fine term": ({"FINE_SLOPE": (1e-9, 0)}, ["rod", "bbob-f13"]),

@@ -50,12 +50,10 @@ BOUND_PENALTY = 30.0
 
 # In radii. Left to itself, the gain prefers probes so close that they teach nothing of curvature.
 PROBE_DISTANCES = (0.15, 0.5, 1.2)
-# Random directions for each distance. They lean to where doubt costs most, so a few suffice.
+# Random directions for each distance. They lean to where doubt is largest, so a few suffice.
 PROBE_DIRECTIONS = 12
-# Doubt about the gradient that costs less than this many times the average counts as harmless.
+# Doubt about the gradient below this many times its average counts as harmless.
 HARMLESS_DOUBT = 1.5
-# The region limits a step as curvature would: by this share of the slope across it.
-DAMPING = 0.3
 
 # Sources
 

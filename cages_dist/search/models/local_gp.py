@@ -162,15 +162,6 @@ class LocalGP:
         covariance = self.kernel.gradient_covariance() - whitened.T @ whitened
         return Gradient(point, self.innovations @ whitened, covariance, whitened)
 
-    def hessian(self, point: Array) -> Array:
-        """Of the target's mean at `point` (d,), shape (d, d)."""
-        kernel, precision = self.kernel, self.kernel.lengthscale**-2
-        z = (self.points.x - point) @ kernel.metric.T
-        pull = kernel.coupling[:, TARGET, self.points.source] * kernel.decay((z * z).sum(axis=1))
-        pull *= self.weights()
-        inner = (precision**2 @ pull * z.T) @ z - precision @ pull.sum(axis=1) * np.eye(len(point))
-        return np.asarray(kernel.metric.T @ inner @ kernel.metric)
-
     def against_gradient(self, gradient: Gradient, points: Points) -> tuple[Array, Array]:
         """For m points: the covariance (m, d) with the gradient, and the variance (m,)."""
         known, prior = self.whiten(points), self.kernel.variance(points.source)

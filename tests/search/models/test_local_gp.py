@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import torch
 from scipy.optimize import minimize
-from torch.autograd.functional import hessian, jacobian
+from torch.autograd.functional import jacobian
 
 from cages_dist.search.models.local_fit import Hyperparameters, Observations, Prior
 from cages_dist.search.models.local_gp import Points
@@ -119,12 +119,11 @@ def test_likelihood_and_its_gradient_agree_with_gpytorch():
     assert DATA.derivatives(THETA, gp)[0] == pytest.approx(vector.grad.numpy(), abs=1e-7)
 
 
-def test_gradient_and_hessian_agree_with_autograd():
+def test_the_gradient_agrees_with_autograd():
     model, gp, point = reference(), DATA.posterior(THETA), torch.tensor(POINT)
     mean, gradient_covariance = by_autograd(model, tensor(POINTS), model.noise)
     assert gp.gradient(POINT).mean == pytest.approx(jacobian(mean, point).numpy())
     assert gp.gradient(POINT).covariance == pytest.approx(gradient_covariance(point).numpy())
-    assert gp.hessian(POINT) == pytest.approx(hessian(mean, point).numpy())
 
 
 def covariance_after(points, noise):

@@ -66,7 +66,7 @@ class SearchContext:
     def leaders(self) -> Indices:
         """The rows of the target's lowest losses, the lowest first."""
         order = self.history.loss[self.verified].argsort(kind="stable")
-        return self.verified.take(order[: constants.LEADERS])
+        return np.asarray(self.verified[order[: constants.LEADERS]])
 
     def first_open(
         self, points: Iterable[Array], sources: list[int], role: str, *, again: bool = False

@@ -17,8 +17,10 @@ def best_probe(
     """The query that tells most per cost about the gradient at `point` (d,), if any is left."""
     gp, axes = _awaiting_running(context, model), model.region.axes
     gradient = gp.gradient(point - model.centre)
-    harmless, regret = _harmless_doubt(gp, gradient, axes)
-    x = _candidates(context, point, axes, regret)
+    doubt = axes.T @ gradient.covariance @ axes
+    # Entropy alone would pay without limit for perfecting a slope that is known well enough.
+    harmless = constants.HARMLESS_DOUBT * abs(doubt.diagonal().mean()) * np.eye(len(doubt))
+    x = _candidates(context, point, axes, doubt)
     candidates = Points(np.tile(x - model.centre, (len(sources), 1)), np.repeat(sources, len(x)))
     value = entropy_gain(gp, gradient, candidates, model.noise[candidates.source], axes, harmless)
     if model.failures:
@@ -57,29 +59,14 @@ def _awaiting_running(context: SearchContext, model: LocalModel) -> LocalGP:
     return model.gp.awaiting(Points(x - model.centre, source), model.noise[source])
 
 
-def _harmless_doubt(gp: LocalGP, gradient: Gradient, axes: Array) -> tuple[Array, Array]:
-    """A covariance (d, d) of the gradient that would do no harm, and H⁻¹S (d, d), along `axes`.
-
-    An error e in the gradient costs ½ eᵀH⁻¹e of loss, so it matters along a valley and hardly
-    across it. Entropy is blind to that, until a covariance in proportion to H is added to S.
-    """
-    doubt = axes.T @ gradient.covariance @ axes
-    curvature, directions = np.linalg.eigh(axes.T @ gp.hessian(gradient.point) @ axes)
-    slope = np.linalg.norm(gradient.mean @ axes) or 1.0
-    curvature = np.abs(curvature) + constants.DAMPING * slope
-    regret = (directions / curvature) @ directions.T @ doubt
-    size = constants.HARMLESS_DOUBT * abs(regret.diagonal().mean())
-    return size * (directions * curvature) @ directions.T, regret
-
-
-def _candidates(context: SearchContext, point: Array, axes: Array, regret: Array) -> Array:
-    """The point and shells (m, d) around it, leaning to where doubt costs the most."""
+def _candidates(context: SearchContext, point: Array, axes: Array, doubt: Array) -> Array:
+    """The point and shells (m, d) around it, leaning to where the `doubt` (d, d) is largest."""
     space, rng = context.history.space, context.request.rng
     directions = rng.standard_normal((constants.PROBE_DIRECTIONS, len(point)))
-    if largest := np.abs(regret).max():
+    if largest := np.abs(doubt).max():
         # All lean once, and half of them twice.
         for first in (0, len(directions) // 2):
-            directions[first:] = directions[first:] @ regret.T / largest
+            directions[first:] = directions[first:] @ doubt.T / largest
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     # Under noise, nearer probes would differ by little else.
     distances = constants.PROBE_DISTANCES[-1 if context.history.noisy else 0 :]
