@@ -15,7 +15,7 @@ from cages_dist.cli.resume import resume
 from cages_dist.cli.run import run
 from cages_dist.cli.status import status
 from cages_dist.core.errors import CagesError
-from cages_dist.driver.terminal import printable, tolerate_any_text
+from cages_dist.core.terminal import printable, tolerate_any_text
 
 app = typer.Typer(
     help="Optimise an expensive simulator for the least compute, helped by cheap approximations.",

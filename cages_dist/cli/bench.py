@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from cages_dist.core.errors import CagesError, whole_number
-from cages_dist.driver.terminal import printable
+from cages_dist.core.terminal import printable
 
 
 def bench(

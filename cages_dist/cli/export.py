@@ -8,7 +8,7 @@ from typer import Option
 
 from cages_dist.cli import options
 from cages_dist.core.errors import unknown
-from cages_dist.driver.terminal import printable
+from cages_dist.core.terminal import printable
 
 
 def export(

@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Argument
 
 from cages_dist.core.errors import CagesError, InputError
-from cages_dist.driver.terminal import printable
+from cages_dist.core.terminal import printable
 
 _SIMULATOR = "example_simulator.py"
 

@@ -14,9 +14,9 @@ from cages_dist.cli.origins import LIMITS, Origin
 from cages_dist.cli.summary import print_summary
 from cages_dist.core.errors import InputError
 from cages_dist.core.problem import cost_unit_of
+from cages_dist.core.terminal import console, printable
 from cages_dist.driver.run import execute
 from cages_dist.driver.settings import Settings
-from cages_dist.driver.terminal import console, printable
 from cages_dist.storage.journal import JOURNAL, read_ledger
 
 EXIT_CODES = {"target_failed": 1, "interrupted": 130}

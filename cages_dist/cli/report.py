@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from cages_dist.cli import options
-from cages_dist.driver.terminal import printable
+from cages_dist.core.terminal import printable
 
 
 def report(

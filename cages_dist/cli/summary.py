@@ -8,7 +8,7 @@ from rich import box
 from rich.table import Table
 
 from cages_dist.core.space import as_json_data
-from cages_dist.driver.terminal import UNITS, amount, console, counted, printable
+from cages_dist.core.terminal import UNITS, amount, console, counted, printable
 from cages_dist.storage.journal import Ledger
 
 _UNFINISHED = {

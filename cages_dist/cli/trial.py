@@ -14,7 +14,7 @@ from cages_dist.backends import Backend, check_simulators, open_backend
 from cages_dist.backends.checks import attached
 from cages_dist.cli.origins import LIMITS, Origin
 from cages_dist.core.records import Evaluation, Query
-from cages_dist.driver.terminal import UNITS, amount, console, printable
+from cages_dist.core.terminal import UNITS, amount, console, printable
 from cages_dist.search.optimizer import Optimizer
 from cages_dist.storage.study.code import reporting_user_errors
 from cages_dist.storage.warm_start import load_earlier

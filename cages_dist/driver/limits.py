@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from cages_dist.core.result import StopReason
-from cages_dist.driver.terminal import UNITS, amount, counted
+from cages_dist.core.terminal import UNITS, amount, counted
 from cages_dist.search.history import TARGET
 from cages_dist.search.optimizer import Optimizer
 from cages_dist.storage.journal import Ledger

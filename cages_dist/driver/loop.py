@@ -6,12 +6,12 @@ from collections.abc import Callable
 
 from cages_dist.backends.base import Backend
 from cages_dist.core.records import Evaluation, Query
+from cages_dist.core.terminal import counted
 from cages_dist.driver.failing_start import FailingStart
 from cages_dist.driver.health import TRIAL, Health
 from cages_dist.driver.interrupts import Interrupts
 from cages_dist.driver.limits import Clock, Limits, StopCause
 from cages_dist.driver.recorder import Recorder
-from cages_dist.driver.terminal import counted
 from cages_dist.search.optimizer import Optimizer
 from cages_dist.search.strategies.base import Proposal
 from cages_dist.storage.journal import Journal

@@ -12,7 +12,7 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from cages_dist.driver.terminal import UNITS, amount, console, printable
+from cages_dist.core.terminal import UNITS, amount, console, printable
 from cages_dist.storage.journal import Ledger
 
 REFRESH_SECONDS = 0.2

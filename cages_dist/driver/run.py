@@ -12,12 +12,12 @@ from cages_dist.backends import check_address, check_simulators, open_backend
 from cages_dist.core.errors import CagesError, InputError
 from cages_dist.core.problem import Problem
 from cages_dist.core.result import Result, StopReason
+from cages_dist.core.terminal import printable
 from cages_dist.driver.header import check_unchanged, describe
 from cages_dist.driver.interrupts import Interrupts
 from cages_dist.driver.loop import Driver
 from cages_dist.driver.progress import ProgressDisplay, say
 from cages_dist.driver.settings import Settings
-from cages_dist.driver.terminal import printable
 from cages_dist.search.optimizer import Optimizer
 from cages_dist.storage.journal import JOURNAL, Journal, entries
 from cages_dist.storage.warm_start import load_earlier

@@ -46,7 +46,14 @@ class GradientEntropy(AcquisitionFunction):
 
     `cost(x, source)` gives positive costs (m,) at points (m, d). The queries in `X_pending`
     (p, d + 1) are conditioned on exactly. To use BoTorch's optimisers, fix the source column,
-    as `optimize_acqf_mixed` does.
+    as `optimize_acqf_mixed` does. `model` is a GP on inputs whose last column is the source.
+
+    >>> from cages_dist.search.models.kernels import LatentKernel
+    >>> inputs, values = torch.tensor([[0.5, 0.0]]).double(), torch.zeros(1).double()
+    >>> model = SourceGP(LatentKernel(dimensions=1, sources=2), inputs, values)
+    >>> value = GradientEntropy(model, inputs[0, :1], lambda x, source: x.new_ones(len(x)))
+    >>> bool(value(torch.tensor([[[0.6, 1.0]]]).double()) > 0)
+    True
     """
 
     def __init__(

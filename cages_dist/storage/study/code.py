@@ -15,7 +15,7 @@ from cages_dist.backends.user_code import is_installed
 from cages_dist.core.errors import CagesError, InputError, unknown
 from cages_dist.storage.text import resolve
 
-_PACKAGE = str(Path(__file__).parents[1])
+_PACKAGE = str(Path(__file__).parents[2])
 
 
 def load_object(reference: str, base: Path) -> Any:

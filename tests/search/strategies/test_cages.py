@@ -247,11 +247,10 @@ def test_a_rough_source_that_misleads_does_not_get_the_surveys_whole_share():
     assert spent_on(result, "cheap") < 0.4 * result.total_cost
 
 
-def test_a_source_that_differs_only_far_from_the_optimum_is_used_near_it():
-    def cheap(x):
-        return valley(x) + 3 * max(valley(x) - 0.3, 0) * unrelated(x)
-
-    late = run(problem(cheap=cheap), 400).result().evaluations[-40:]
+@pytest.mark.parametrize("seed", range(3))
+def test_a_source_that_is_blind_at_the_start_comes_back_near_the_optimum(seed):
+    result = run(problem(cheap=lambda x: min(valley(x), 0.05)), 400, seed=seed).result()
+    late = result.evaluations[-40:]
     assert sum(each.source == "cheap" for each in late) > 10
 
 

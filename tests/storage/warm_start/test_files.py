@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cages_dist import Parameter, Problem, Source, warm_start
+from cages_dist import Parameter, Problem, Source
 from cages_dist.core.errors import InputError
+from cages_dist.storage import warm_start
 from cages_dist.storage.warm_start import load_earlier, sheets
 
 

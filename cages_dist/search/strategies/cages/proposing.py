@@ -71,7 +71,9 @@ def _scatter(context: SearchContext, search: Search) -> Proposal | None:
     history, centre = context.history, np.array(search.centre)
     if not context.affordable:
         return checks.at_centre(context, search)
-    spread = constants.FIRST_RADIUS * (1 + len(context.own) / constants.PLATEAU)
+    # A plateau may end close by, but until the target works there is nothing to stay near.
+    pace = constants.PLATEAU if len(context.verified) else 1
+    spread = constants.FIRST_RADIUS * (1 + len(context.own) / pace)
     reach = np.maximum(spread, history.space.resolution(centre))
     low, high = (centre - reach).clip(0, 1), (centre + reach).clip(0, 1)
     points = context.request.rng.uniform(low, high, (constants.START_CANDIDATES, len(centre)))
