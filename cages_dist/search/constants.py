@@ -181,6 +181,8 @@ HUGE = 1e100
 # The broad term's lengthscale: at least this long, or it would fit ripples.
 BROAD_LENGTHSCALE = (0.8, 0.7)
 BROAD_SLOPE = (1.0, 2.0)
+# In radii. Under a longer lengthscale, rounding would drown the region's detail.
+LONGEST_LENGTHSCALE = 1e5
 # The fine term's lengthscale is in radii, so what is finer than the region passes for noise.
 FINE_LENGTHSCALE = (1.0, 1.0)
 FINE_SLOPE = (0.05, 2.0)

@@ -272,10 +272,11 @@ def test_a_narrow_ridge_across_the_axes_is_followed():
     assert run(narrow, 60).result().best_value < 1e-3
 
 
-def test_bounds_that_stand_in_for_infinity():
+@pytest.mark.parametrize("seed", range(3))
+def test_bounds_that_stand_in_for_infinity(seed):
     bowl = Source("bowl", lambda p: float(np.sum((p["x"] - 3) ** 2)), cost=1)
     wide = Problem({"x": Parameter(-1e9, 1e9, size=2)}, [bowl], start={"x": 5.0})
-    assert run(wide, 150).result().best_value < 1e-2
+    assert run(wide, 150, seed=seed).result().best_value < 1e-3
 
 
 def test_jitter_that_repeats_is_not_taken_for_noise():

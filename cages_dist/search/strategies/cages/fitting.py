@@ -66,7 +66,8 @@ def prior_for(window: Window, units: list[float]) -> tuple[Prior, float]:
         getattr(centre, name)[index] = math.log(prior[0] * unit)
         getattr(width, name)[index] = prior[1]
 
-    log_normal("log_lengthscale", 0, constants.BROAD_LENGTHSCALE, math.sqrt(dimensions))
+    cube = min(math.sqrt(dimensions), constants.LONGEST_LENGTHSCALE * radius)
+    log_normal("log_lengthscale", 0, constants.BROAD_LENGTHSCALE, cube)
     log_normal("log_lengthscale", 1, constants.FINE_LENGTHSCALE, radius)
     log_normal("log_slope", 0, constants.BROAD_SLOPE, slope)
     log_normal("log_slope", 1, constants.FINE_SLOPE, slope)
