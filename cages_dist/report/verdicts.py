@@ -66,9 +66,9 @@ def _converged(result: Result, trace: TargetTrace) -> Verdict | None:
     rivals = f", though {count(others, 'other start')} found none" if others else ""
     return Verdict(
         "Converged",
-        f"The target's last {idle} values added next to nothing, and its slope leaves room for "
-        f"about {number(insight.headroom, 2)} more nearby, under 1% of the run's gain. A better "
-        f"optimum may lie elsewhere{rivals}.",
+        f"The target's last {idle} values added under {NO_GAIN:.1%} of the run's gain, and its "
+        f"slope leaves room for at most {number(insight.headroom, 2)} more nearby, which is under "
+        f"{HEADROOM:.0%}. A better optimum may lie elsewhere{rivals}.",
         "good",
     )
 
