@@ -13,15 +13,15 @@ from cages_dist.core.result import Result
 from cages_dist.report import analysis
 from cages_dist.report.analysis import Account, TargetTrace
 from cages_dist.report.wording import count, distinct, number, percent, quoted
+from cages_dist.search.constants import MIN_EVIDENCE
 
 # With fewer evaluations than this, a pattern may well be chance.
 ENOUGH = 5
 # Shares of the run's whole gain: what counts as no gain, and what the model may still hope for.
 NO_GAIN = 0.002
 HEADROOM = 0.01
-# Nats that a source adds to the prediction of a value of the target: clearly some, and hardly any.
+# Nats that a source adds to the prediction of a value of the target, if it clearly helps.
 CLEAR_EVIDENCE = 0.5
-WEAK_EVIDENCE = 0.15
 # Shares of the run's whole gain to which a source led: much of it, and hardly any.
 LARGE_CREDIT = 1 / 3
 SMALL_CREDIT = 0.05
@@ -111,7 +111,7 @@ def worth(source: Account, target: Account) -> Verdict:
     saving, evidence = target.price / source.price, np.array(source.evidence)
     price = f"1/{number(saving, 2)} of" if saving >= 2 else f"{number(1 / saving, 2)} times"
     facts = f"At {price} the target's cost, it led to {percent(source.credit)} of the gain"
-    helped = int((evidence > WEAK_EVIDENCE).sum())
+    helped = int((evidence > MIN_EVIDENCE).sum())
     if len(evidence):
         facts += f", and helped to predict the target in {helped} of {count(len(evidence), 'test')}"
     led = source.credit >= LARGE_CREDIT and (helped or not len(evidence))

@@ -20,13 +20,16 @@ from cages_dist.search.models.posterior import Posterior
 
 logger = logging.getLogger(__name__)
 
+# The deviation of the noise's hyperprior, in log sd.
+NOISE_WIDTH = 3.0
+
 
 class SourceGP(Model, Module):
     """A zero-mean GP given `values` (n,) at `inputs` (n, d + 1), in float64.
 
     `known_noise` (n,) holds variances, with NaN wherever the source's noise is to be learnt. That
-    is at least `noise_floor`, with a hyperprior that centres on the variance `noise`, and
-    whose deviation in log sd is `noise_width`. Each is one number, or one per source (M,).
+    is at least `noise_floor`, with a hyperprior that centres on the variance `noise`: one number,
+    or one per source (M,).
     """
 
     def __init__(
@@ -37,7 +40,6 @@ class SourceGP(Model, Module):
         known_noise: Tensor | None = None,
         *,
         noise: Tensor | float = 1e-4,
-        noise_width: Tensor | float = 3.0,
         noise_floor: float = 0.0,
     ) -> None:
         super().__init__()
@@ -48,7 +50,7 @@ class SourceGP(Model, Module):
         self.noise_floor = noise_floor
         self.hyperpriors: Hyperpriors = {}
         centre = (noise * filled(kernel.sources, 1.0)).log() / 2
-        add_hyperparameter(self, "log_noise_sd", centre, noise_width)
+        add_hyperparameter(self, "log_noise_sd", centre, NOISE_WIDTH)
 
     @property
     def num_outputs(self) -> int:

@@ -75,10 +75,8 @@ def _headroom(history: History, own: Indices, search: Search) -> float | None:
     """
     if not (window := window_of(history, own, search)):
         return None
-    model, centre = (
-        LocalModel(window, new_fit(window, search.fit, cold=False)),
-        window.region.centre,
-    )
+    model = LocalModel(window, new_fit(window, search.fit, cold=False))
+    centre = model.centre
     gradient = model.gp.gradient(0 * centre)
     free = np.where(gradient.mean > 0, centre > 0, centre < 1)
     reach = constants.HEADROOM_REACH * math.sqrt(len(centre)) / search.radius
