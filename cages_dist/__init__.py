@@ -23,6 +23,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from cages_dist.core.errors import CagesError
+    from cages_dist.core.least_squares import LeastSquares
     from cages_dist.core.problem import Problem, Source
     from cages_dist.core.simulators import Actor, Command
     from cages_dist.core.space import Parameter
@@ -35,6 +36,7 @@ __all__ = [
     "Actor",
     "CagesError",
     "Command",
+    "LeastSquares",
     "Optimizer",
     "Outcome",
     "Parameter",
@@ -49,6 +51,7 @@ _HOMES = {
     "Actor": "cages_dist.core.simulators",
     "CagesError": "cages_dist.core.errors",
     "Command": "cages_dist.core.simulators",
+    "LeastSquares": "cages_dist.core.least_squares",
     "Optimizer": "cages_dist.search.optimizer",
     "Outcome": "cages_workers.messages",
     "Parameter": "cages_dist.core.space",

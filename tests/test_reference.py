@@ -54,7 +54,7 @@ def test_the_reference_has_ask_and_tell():
 
 def test_the_reference_has_the_fields_of_a_result():
     result = load_run(SAMPLE_RUN)
-    internal = {"best", "insight", "space"}
+    internal = {"best", "criteria", "insight", "space"}
     names = {name for name in dir(result) if not name.startswith("_")} - internal
     names |= {field.name for kind in (Query, Evaluation) for field in dataclasses.fields(kind)}
     assert names | set(get_args(StopReason)) <= code_words(section("Results"))

@@ -7,7 +7,8 @@ import numpy as np
 
 from cages_dist.bench import objectives
 from cages_dist.bench.case import Case, seeded_problem
-from cages_dist.core.problem import Direction, Problem, Source
+from cages_dist.core.criteria import Direction
+from cages_dist.core.problem import Problem, Source
 from cages_dist.core.space import Array, Parameter
 from cages_dist.problems import cartpole, rosenbrock
 

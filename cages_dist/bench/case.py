@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from cages_dist.core.criteria import Direction
 from cages_dist.core.errors import CagesError
-from cages_dist.core.problem import Direction, Problem, Source
+from cages_dist.core.problem import Problem, Source
 from cages_dist.core.space import Parameter, Point, Space
 
 TARGET_ONLY = "-target-only"

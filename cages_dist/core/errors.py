@@ -26,10 +26,14 @@ class InputError(CagesError, ValueError):
 def unknown(kind: str, got: object, valid: Iterable[str]) -> InputError:
     """The error for a name that is not among the valid ones, with the nearest spelling."""
     names = list(valid)
-    nearest = difflib.get_close_matches(str(got), names, n=1)
-    hint = f" (did you mean {nearest[0]!r}?)" if nearest else ""
     expected = f"expected one of {', '.join(map(repr, names))}" if names else "there are none"
-    return InputError(f"unknown {kind} {got!r}{hint}; {expected}")
+    return InputError(f"unknown {kind} {got!r}{nearest_spelling(got, names)}; {expected}")
+
+
+def nearest_spelling(got: object, names: list[str]) -> str:
+    """A hint to follow a name that may be misspelt, or nothing."""
+    nearest = difflib.get_close_matches(str(got), names, n=1)
+    return f" (did you mean {nearest[0]!r}?)" if nearest else ""
 
 
 def finite_number(what: str, value: object) -> float:

@@ -47,7 +47,9 @@ class Evaluation:
         id, source, parameters, predicted_cost, role, search, retry_of: Those of its query.
             Earlier data has negative ids, and the role "earlier".
         status: "ok", "failed", "timeout", or "lost" if its worker died.
-        value: The objective, or None unless the status is "ok".
+        value: The objective, or the first of several. None after a failure, or if it is lacking.
+        outputs: What the simulator returned by name, as floats and NumPy arrays; or an empty dict.
+        feasible: Whether it worked and keeps every limit. None if a cheap source cannot tell.
         error, traceback: Why it failed.
         cost: What was charged. Earlier data is never charged, and has 0 if its cost is unknown.
         cpu_seconds, wall_seconds: As measured, or None.
@@ -67,6 +69,8 @@ class Evaluation:
     status: Status
     cost: float
     role: str
+    outputs: Point = field(default_factory=Point)
+    feasible: bool | None = True
     search: int = 0
     retry_of: int | None = None
     predicted_cost: float | None = None
@@ -79,14 +83,23 @@ class Evaluation:
     worker: str | None = None
     node: str | None = None
 
+    def __post_init__(self) -> None:
+        if self.status != "ok":
+            object.__setattr__(self, "feasible", False)
+
 
 @dataclass(frozen=True)
 class Best:
-    """The recommended evaluation of the target. On a noisy one, `value` is the model's estimate."""
+    """The recommended evaluation of the target.
+
+    On a noisy target, `value` is the model's estimate, and `feasible_probability` its belief that
+    the point keeps the learnt constraints, if there are any.
+    """
 
     id: int
     value: float
     estimated: bool = False
+    feasible_probability: float | None = None
 
 
 @dataclass(frozen=True)
@@ -104,6 +117,32 @@ class Slice:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Limit:
+    """How a constraint stands at the best point.
+
+    It is `active` if it holds the objective back. `gain` is then what the objective would improve
+    by, per unit that the constraint is relaxed, or None if the model cannot tell.
+    """
+
+    margin: float
+    active: bool
+    gain: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Determination:
+    """How well the data of a fit pin a parameter down, in shares of its range.
+
+    `error` is its standard error by the model's Jacobian, and `worst_error` also allows for the
+    model's doubt about that. `tied_to` is a parameter that can make up for a change in it.
+    """
+
+    error: float
+    worst_error: float
+    tied_to: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
 class Insight:
     """What the model has learnt near the best point.
 
@@ -112,7 +151,8 @@ class Insight:
     parameter. `converged` is whether the search that found the best point has ended; the report
     asks for more than that. `evidence` lists, for each time that a cheap source was judged, the
     nats that it added to the prediction of a value of the target. `headroom` is the most that the
-    target's slope could still bring nearby.
+    target's slope could still bring nearby, along the active limits. `limits` are by constraint,
+    and `determination` by label.
     """
 
     correlation: dict[str, float]
@@ -124,3 +164,5 @@ class Insight:
     evidence: dict[str, list[float]] = field(default_factory=dict)
     headroom: float | None = None
     slices: list[Slice] = field(default_factory=list)
+    limits: dict[str, Limit] = field(default_factory=dict)
+    determination: dict[str, Determination] = field(default_factory=dict)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from cages_dist.core import table
-from cages_dist.core.problem import Direction
+from cages_dist.core.criteria import Criteria, Direction
 from cages_dist.core.records import Best, CostUnit, Evaluation, Insight, Query
 from cages_dist.core.space import Parameter, Point, Space
 
@@ -30,7 +30,11 @@ class Result:
     """The state of a run, from `optimize`, `Optimizer.result` or `load_run`.
 
     Attributes:
-        best_parameters, best_value: The best evaluation of the target, or None if it has none.
+        best_parameters, best_value, best_outputs: The best feasible evaluation of the target, or
+            None if it has none. Of several objectives, the first decides.
+        feasible_probability: On a noisy target, the model's belief that this point is feasible.
+        nearest_miss: If there is no such point, the evaluation of the target that came nearest.
+        pareto: The feasible evaluations of the target that no other one dominates.
         total_cost, budget, cost_unit: What was charged, out of how much, and whether in
             "declared" units or in "cpu" or "wall" seconds.
         evaluations: This run's, in order of arrival.
@@ -42,7 +46,7 @@ class Result:
         utilisation: The share of the workers' time spent evaluating; None from an `Optimizer`.
         name, parameters, sources, direction: The problem's. Sources are names, the target first.
         strategy, seed, run_dir: As the run was started.
-        best, insight: Internal: what the report is made from.
+        best, criteria, insight: Internal: what the report is made from.
 
     >>> problem = Problem({"x": (0, 4)}, [Source("square", lambda p: p["x"] ** 2, cost=3)])
     >>> result = optimize(problem, max_evaluations=1, backend="inline", progress=False)
@@ -55,7 +59,7 @@ class Result:
 
     parameters: dict[str, Parameter]
     sources: tuple[str, ...]
-    direction: Direction
+    criteria: Criteria = field(compare=False)
     cost_unit: CostUnit
     budget: float | None
     strategy: str
@@ -71,17 +75,38 @@ class Result:
     utilisation: float | None = None
     run_dir: Path | None = None
 
-    @cached_property
+    @property
     def space(self) -> Space:
-        return Space(self.parameters)
+        return self.criteria.space
+
+    @property
+    def direction(self) -> Direction:
+        return self.criteria.direction
 
     @property
     def best_parameters(self) -> Point | None:
-        """The recommended point, or None if no evaluation of the target has succeeded."""
-        if self.best is None:
-            return None
-        everything = (*self.earlier, *self.evaluations)
-        return next(each.parameters for each in everything if each.id == self.best.id)
+        """The recommended point, or None if no evaluation of the target is feasible."""
+        return self._recommended.parameters if self._recommended else None
+
+    @property
+    def best_outputs(self) -> Point | None:
+        """What the target returned at `best_parameters`, by name."""
+        return self._recommended.outputs if self._recommended else None
+
+    @property
+    def feasible_probability(self) -> float | None:
+        """That `best_parameters` keep the learnt constraints; None unless the target is noisy."""
+        return self.best.feasible_probability if self.best else None
+
+    @cached_property
+    def nearest_miss(self) -> Evaluation | None:
+        """The target's evaluation that came nearest to feasible, if none can be recommended."""
+        return None if self.best else self.criteria.nearest_miss((*self.earlier, *self.evaluations))
+
+    @cached_property
+    def pareto(self) -> list[Evaluation]:
+        """The feasible, non-dominated evaluations of the target, by their first objective."""
+        return self.criteria.front((*self.earlier, *self.evaluations))
 
     @property
     def best_value(self) -> float | None:
@@ -97,9 +122,14 @@ class Result:
         """A row per evaluation, earlier data first, with the columns of `cages export`."""
         from pandas import DataFrame
 
-        rows = table.rows(self.space, (*self.earlier, *self.evaluations), self.cost_unit)
-        frame = DataFrame(rows, columns=table.headings(self.space))
+        headings, rows = table.tabulate(self)
+        frame = DataFrame(rows, columns=headings)
         return frame.astype(dict.fromkeys(table.MEASURED, float))
+
+    @property
+    def _recommended(self) -> Evaluation | None:
+        everything = (*self.earlier, *self.evaluations)
+        return next((each for each in everything if self.best and each.id == self.best.id), None)
 
     def __repr__(self) -> str:
         return (

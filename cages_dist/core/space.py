@@ -56,13 +56,13 @@ class Parameter:
 
 
 class Point(dict[str, Any]):
-    """Parameter values by name: a dict whose `==` also works when some values are arrays."""
+    """Parameters or outputs by name: a dict whose `==` also works when some values are arrays."""
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Mapping):
             return NotImplemented
         return self.keys() == other.keys() and all(
-            np.array_equal(value, other[name]) for name, value in self.items()
+            np.array_equal(value, other[name], equal_nan=True) for name, value in self.items()
         )
 
     def __ne__(self, other: object) -> bool:
@@ -70,8 +70,27 @@ class Point(dict[str, Any]):
 
 
 def as_json_data(point: Point | None) -> dict[str, Any] | None:
-    """The point with lists in place of arrays."""
-    return point and {name: np.asarray(value).tolist() for name, value in point.items()}
+    """With lists in place of arrays, and "nan", "inf" or "-inf" for the numbers that JSON lacks."""
+
+    def spelt_out(value: Any) -> Any:
+        numbers = np.asarray(value)
+        finite = np.isfinite(numbers)
+        return (
+            numbers
+            if finite.all()
+            else np.where(finite, numbers, numbers.astype(str).astype(object))
+        ).tolist()
+
+    return point and {name: spelt_out(value) for name, value in point.items()}
+
+
+def outputs_from_json(data: Mapping[str, Any]) -> Point:
+    """The inverse of `as_json_data` for outputs. Raises ValueError if they are not numbers."""
+    try:
+        arrays = {name: np.array(value, dtype=float) for name, value in data.items()}
+    except (TypeError, OverflowError) as error:
+        raise ValueError(f"an output is not a number or a vector: {error}") from None
+    return Point({name: each if each.ndim else float(each) for name, each in arrays.items()})
 
 
 class Space:
@@ -116,9 +135,22 @@ class Space:
 
     def decode(self, x: Array) -> Point:
         """The named values at a unit-cube position of shape (d,)."""
-        numbers = self._low.copy()
-        numbers[self._free] = self._from_unit(x)
-        return self.unflatten(numbers)
+        return self.unflatten(self.numbers(x))
+
+    def numbers(self, x: Array) -> Array:
+        """One number per column, shape (..., columns), at unit-cube positions (..., d)."""
+        numbers = np.tile(self._low, (*x.shape[:-1], 1))
+        numbers[..., self._free] = self._from_unit(x)
+        return numbers
+
+    def contains(self, numbers: Array) -> bool:
+        """Whether one number per column keeps the bounds."""
+        return bool(((self._low <= numbers) & (numbers <= self._high)).all())
+
+    def split(self, numbers: Array) -> dict[str, Array]:
+        """Each parameter's part (..., size) of the numbers (..., columns)."""
+        parts = zip(self.parameters.items(), self._offsets, strict=True)
+        return {name: numbers[..., at : at + (each.size or 1)] for (name, each), at in parts}
 
     def snap(self, x: Array) -> Array:
         """Move positions (..., d) into the cube, and their integer coordinates onto integers."""
@@ -149,8 +181,13 @@ class Space:
                 point[name] = numbers[offset : offset + parameter.size].astype(kind)
         return point
 
-    def check(self, values: Mapping[str, Any], *, defaults: Point | None = None) -> Point:
-        """Validate a user's values. Fixed ones may be left out, and one number fills a vector."""
+    def check(
+        self, values: Mapping[str, Any], *, defaults: Point | None = None, bounded: bool = True
+    ) -> Point:
+        """Validate a user's values. Fixed ones may be left out, and one number fills a vector.
+
+        Unless `bounded`, they may lie wherever the unit cube's map reaches, as earlier data may.
+        """
         for name in values:
             if name not in self.parameters:
                 raise unknown("parameter", name, self.parameters)
@@ -160,7 +197,7 @@ class Space:
         for name, parameter in self.parameters.items():
             if name not in given:
                 raise InputError(f"parameter {name!r} has no value")
-            checked[name] = _checked_numbers(name, parameter, given[name])
+            checked[name] = _checked_numbers(name, parameter, given[name], bounded)
         return self.unflatten(self.flatten(checked))
 
     def _warp(self, numbers: Array) -> Array:
@@ -179,14 +216,15 @@ class Space:
         return np.where(x <= 0, low, np.where(x >= 1, high, numbers.clip(low, high)))
 
 
-def _checked_numbers(name: str, parameter: Parameter, value: Any) -> Array:
+def _checked_numbers(name: str, parameter: Parameter, value: Any, bounded: bool) -> Array:
     given = np.asarray(value, dtype=object)
     if given.shape not in {(), (parameter.size,)}:
         expected = "one number" if parameter.size is None else f"{parameter.size} numbers"
         raise InputError(f"parameter {name!r}: expected {expected}, got {value!r}")
     numbers = [finite_number(f"parameter {name!r}", number) for number in given.flat]
     for number in numbers:
-        if not parameter.low <= number <= parameter.high:
+        mapped = parameter.low < parameter.high and (number > 0 or not parameter.log)
+        if not (parameter.low <= number <= parameter.high or (mapped and not bounded)):
             bounds = f"[{parameter.low!r}, {parameter.high!r}]"
             raise InputError(f"parameter {name!r}: {number!r} is outside its bounds {bounds}")
         if parameter.integer and not number.is_integer():

@@ -2,11 +2,14 @@
 
 import re
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from cages_dist.core.records import CostUnit, Evaluation
 from cages_dist.core.space import Space
 from cages_dist.core.spelling import fold
+
+if TYPE_CHECKING:
+    from cages_dist.core.result import Result
 
 PARAMETER_PREFIX = "parameters."
 # These may be missing in every row, and are numbers all the same.
@@ -39,6 +42,12 @@ def heading(column: str) -> str:
     folded = fold(column)
     taken = folded in _BEFORE or folded in _AFTER or folded.startswith(PARAMETER_PREFIX)
     return PARAMETER_PREFIX + column if taken else column
+
+
+def tabulate(result: "Result") -> tuple[list[str], list[list[Any]]]:
+    """The headings, and a row of Python values per evaluation, earlier data first."""
+    evaluations = (*result.earlier, *result.evaluations)
+    return headings(result.space), rows(result.space, evaluations, result.cost_unit)
 
 
 def headings(space: Space) -> list[str]:

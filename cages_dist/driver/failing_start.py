@@ -45,11 +45,11 @@ class FailingStart:
     def hopeless(self) -> bool:
         """Whether the allowance is used up, and the target has been tried and has only failed."""
         tried = self._first_target_id < math.inf and self._failures >= FEWEST_FAILURES
-        return tried and not self._ledger.best and self._used_up()
+        return tried and not self._ledger.target_works and self._used_up()
 
     def allowed(self, sources: list[str]) -> list[str]:
         """Those of the `sources` that the search may go on asking."""
-        if self._ledger.best or self._failures < FIRST_STREAK:
+        if self._ledger.target_works or self._failures < FIRST_STREAK:
             return sources
         if self.hopeless or self._awaits_first_query():
             return []

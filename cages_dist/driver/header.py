@@ -6,10 +6,11 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+from cages_dist.core.constraints import Comparison, Rule
 from cages_dist.core.errors import InputError
 from cages_dist.core.problem import NumberOrFunction
 from cages_dist.search.optimizer import Optimizer
-from cages_dist.storage.journal.entries import Declared, Header, SourceFacts
+from cages_dist.storage.journal.entries import Declared, FitFacts, Header, SourceFacts
 
 logger = logging.getLogger(__name__)
 
@@ -17,7 +18,13 @@ SHOWN_DIFFERENCES = 5
 
 
 def describe(optimizer: Optimizer) -> Header:
-    problem = optimizer.problem
+    problem, criteria = optimizer.problem, optimizer.problem.criteria
+    objective: Any = problem.objective
+    fit = criteria.fit
+    texts, functions = (
+        [each.label for each in criteria.constraints if isinstance(each, kind)] or None
+        for kind in (Comparison, Rule)
+    )
     return Header(
         name=None if problem.name is None else str(problem.name),
         parameters=problem.parameters,
@@ -31,6 +38,10 @@ def describe(optimizer: Optimizer) -> Header:
             for source in problem.sources
         ],
         direction=problem.direction,
+        objective=None if fit else objective,
+        least_squares=FitFacts.model_validate(fit, from_attributes=True) if fit else None,
+        constraints=texts,
+        constraint_functions=functions,
         start=problem.start,
         cost_unit=optimizer.cost_unit,
         strategy=optimizer.strategy_name,
@@ -83,6 +94,9 @@ def _essentials(header: Header) -> dict[str, Any]:
             for key in ("cost", "noise")
         },
         "cost": header.cost_unit,
+        "the objective": data.get("least_squares") or data.get("objective"),
+        "the first objective": next(iter(header.criteria().directions)),
+        "the list of constraints": (header.constraints or []) + (header.constraint_functions or []),
         **{key: data.get(key) for key in ("direction", "strategy", "strategy_options", "seed")},
         **{f"the start of {name!r}": data.get("start", {}).get(name) for name in header.parameters},
     }

@@ -46,7 +46,7 @@ class Limits:
 
     def reached(self) -> StopCause | None:
         """The limits that end a run at once, without waiting for the queries in flight."""
-        goal, best, sign = self.launch.goal, self.ledger.best, self.ledger.sign
+        goal, best, sign = self.launch.goal, self.ledger.best, self.ledger.criteria.sign
         if goal is not None and best and sign * best.value <= sign * goal:
             return StopCause("goal", f"Reached the goal of {goal:g}.")
         if self.seconds_left <= 0:
@@ -69,7 +69,7 @@ class Limits:
         """
         duration = self.ledger.tallies[self.ledger.target].latest_seconds
         near = self.evaluations_left <= 1 or self.seconds_left < CLOSING_TIME * duration
-        if not near or self.ledger.best is None:
+        if not near or not self.ledger.target_works:
             return None
         return CLOSING_COST * self.optimizer.costs.at(self.optimizer.history.x[-1], TARGET)
 
@@ -81,7 +81,7 @@ class Limits:
         budget, unit = self.launch.budget, UNITS[self.optimizer.cost_unit]
         if budget and self.optimizer.remaining < 2 * self._dearest():
             spent = f"Spent {amount(self.ledger.spent)} of the budget of {amount(budget)}{unit}"
-            if self.ledger.best:
+            if self.ledger.target_works:
                 return StopCause("budget", f"{spent}.")
             return StopCause("budget", f"{spent}, which is too small to evaluate the target.")
         return StopCause("exhausted", "The strategy has nothing left to try.")

@@ -200,10 +200,10 @@ class Driver:
         """If the target is broken or, with `unproven`, has merely never done anything but fail."""
         health = self.health[self.ledger.target]
         failure = health.last_failure
-        if not failure or not (health.broken or (unproven and not self.ledger.best)):
+        if not failure or not (health.broken or (unproven and not self.ledger.target_works)):
             return None
         attempts = counted(health.streak, "evaluation")
-        advice = "" if self.ledger.best else f" {NEVER_WORKED}"
+        advice = "" if self.ledger.target_works else f" {NEVER_WORKED}"
         return StopCause(
             "target_failed",
             f"The target, {failure.source!r}, failed its last {attempts}.{advice}\n"

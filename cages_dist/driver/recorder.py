@@ -82,7 +82,7 @@ class Recorder:
         self.journal.sync()
 
     def _recommend(self) -> None:
-        if (best := self.optimizer.best()) and best != self.ledger.best:
+        if (best := self.optimizer.best()) != self.ledger.best:
             self.journal.append(entries.Recommended(best=best))
 
     def _count_workers(self, workers: int) -> float:

@@ -1,5 +1,6 @@
 """A run in the search's own terms: unit-cube points, source indices, and losses to minimise."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,14 +15,57 @@ Indices = NDArray[np.intp]
 TARGET = 0
 # Values that differ by this share are equal but for rounding, as of a sum in another order.
 ROUNDING = 1e-10
+# A lost worker is the machine's fault, unless this many are lost at the very same query.
+LOSSES_TO_BLAME = 3
+
+
+class Quantity:
+    """A vector of k numbers for each row, which one model learns: a loss, residuals or margins.
+
+    If its length varies, as with a mesh, only the `summary` of each vector is kept. `noisy` is
+    whether the target gives other values at one point; None until that is declared or seen.
+    """
+
+    def __init__(self, summary: Callable[..., Array], noisy: bool | None) -> None:
+        self.noisy = noisy
+        self._summary, self._summarised = summary, False
+        self._rows, self._values = 0, np.full((1, 1), np.nan)
+
+    @property
+    def values(self) -> Array:
+        """Shape (n, k); NaN in the rows that lack it."""
+        return self._values[: self._rows]
+
+    @property
+    def present(self) -> NDArray[np.bool_]:
+        return ~np.isnan(self.values[:, 0])
+
+    def append(self, vector: Array | None) -> None:
+        if self._rows == len(self._values):
+            self._values = np.concatenate([self._values, np.full_like(self._values, np.nan)])
+        if vector is not None:
+            if len(vector) != self._values.shape[1] and not self._summarised:
+                self._make_room_for(vector)
+            self._values[self._rows] = self._summary(vector) if self._summarised else vector
+        self._rows += 1
+
+    def _make_room_for(self, vector: Array) -> None:
+        self._summarised = bool(self.present.any())
+        if self._summarised:
+            self._values = self._summary(self._values, axis=1, keepdims=True)
+        else:
+            self._values = np.full((len(self._values), len(vector)), np.nan)
 
 
 class History:
-    """Finished evaluations as arrays with a row each, in order of arrival, and running queries."""
+    """Finished evaluations as arrays with a row each, in order of arrival, and running queries.
+
+    `objectives` and `limits` have a `Quantity` for each objective and each learnt constraint.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self.space = problem.space
+        self.space, self.domain, criteria = problem.space, problem.domain, problem.criteria
         self.source_index = {source.name: index for index, source in enumerate(problem.sources)}
         self.evaluations: list[Evaluation] = []
         # The first rows may be earlier data, from a warm start: this many.
@@ -30,9 +74,13 @@ class History:
         self._running_x: dict[int, Array] = {}
         # By point and source: the rows of its results, for whatever has been asked.
         self._rows: dict[tuple[bytes, int], list[int]] = {}
-        # Whether the target gives other values at one point; None until that is declared or seen.
         noise = problem.target.noise
-        self.noisy = None if noise is None else callable(noise) or noise > 0
+        noisy = None if noise is None else callable(noise) or noise > 0
+        summary = np.linalg.norm if criteria.fit else np.min
+        self.objectives = [Quantity(summary, noisy) for _ in criteria.directions]
+        self.limits = [Quantity(np.min, noisy) for _ in criteria.learnt]
+        self.quantities = [*self.objectives, *self.limits]
+        self._best_row: int | None = None
         self._points = {_key(self.space.encode(problem.first_point)): problem.first_point}
         self._columns: dict[str, NDArray[Any]] = {
             "x": np.empty((1, self.space.dimensions)),
@@ -42,6 +90,9 @@ class History:
             "loss": np.empty(1),
             "noise": np.empty(1),
             "cost": np.empty(1),
+            "ok": np.empty(1, dtype=bool),
+            "failed": np.empty(1, dtype=bool),
+            "allowed": np.empty(1, dtype=bool),
         }
 
     def __len__(self) -> int:
@@ -53,27 +104,38 @@ class History:
         self._note(x, query)
 
     def finish(self, evaluation: Evaluation) -> None:
-        source = self.source_index[evaluation.source]
+        source, criteria = self.source_index[evaluation.source], self.problem.criteria
         noise = self.problem.sources[source].noise_at(evaluation.parameters)
+        x = self.space.encode(evaluation.parameters)
+        repeats = self._note(x, evaluation)
+        losses = 1 + sum(self.evaluations[row].status == "lost" for row in repeats)
+        excused = evaluation.status == "lost" and losses < LOSSES_TO_BLAME
         row = {
-            "x": self.space.encode(evaluation.parameters),
+            "x": x,
             "id": evaluation.id,
             "source": source,
             "search": evaluation.search,
             "loss": np.nan if evaluation.value is None else self.problem.sign * evaluation.value,
             "noise": np.nan if noise is None else noise,
             "cost": evaluation.cost,
+            "ok": evaluation.status == "ok",
+            "failed": evaluation.status != "ok" and not excused,
+            "allowed": evaluation.id >= 0 or criteria.allows(evaluation.parameters),
         }
         for name, column in self._columns.items():
             if len(column) == len(self):
                 column = self._columns[name] = np.concatenate([column, np.empty_like(column)])
             column[len(self)] = row[name]
+        for quantity, vector in zip(self.quantities, criteria.quantities(evaluation), strict=True):
+            quantity.append(vector)
+        best = None if self._best_row is None else self.evaluations[self._best_row]
+        if criteria.beats(evaluation, best):
+            self._best_row = len(self)
+        repeats.append(len(self))
         self.evaluations.append(evaluation)
         self.earlier += evaluation.id < 0
-        rows = self._note(self.x[-1], evaluation)
-        rows.append(len(self) - 1)
-        if source == TARGET and len(rows) > 1 and self.problem.target.noise is None:
-            self._compare(rows)
+        if source == TARGET and len(repeats) > 1 and self.problem.target.noise is None:
+            self._compare(repeats)
         self.running.pop(evaluation.id, None)
         self._running_x.pop(evaluation.id, None)
 
@@ -97,7 +159,7 @@ class History:
 
     @property
     def loss(self) -> Array:
-        """NaN where the evaluation failed."""
+        """That of the first objective, feasible or not; NaN where it is lacking."""
         return self._columns["loss"][: len(self)]
 
     @property
@@ -111,7 +173,22 @@ class History:
 
     @property
     def ok(self) -> NDArray[np.bool_]:
-        return ~np.isnan(self.loss)
+        return self._columns["ok"][: len(self)]
+
+    @property
+    def failed(self) -> NDArray[np.bool_]:
+        """Where the simulator is to blame, and not the machine."""
+        return self._columns["failed"][: len(self)]
+
+    @property
+    def allowed(self) -> NDArray[np.bool_]:
+        """Within the bounds and the known constraints, which only earlier data may not be."""
+        return self._columns["allowed"][: len(self)]
+
+    @property
+    def noisy(self) -> bool | None:
+        """Whether any quantity is."""
+        return any(each.noisy for each in self.quantities) or self.quantities[0].noisy
 
     def position(self, query: Query) -> Array:
         """Where a running query lies in the unit cube, shape (d,)."""
@@ -125,7 +202,7 @@ class History:
         """Whether it has been asked, unless it only failed once: that fault may have passed."""
         key = self._query_key(x, source)
         rows = self._rows.get(key)
-        if rows and len(rows) == 1 and np.isnan(self.loss[rows[0]]):
+        if rows and not self.ok[rows].any() and self.failed[rows].sum() <= 1:
             running = self.running.values()
             return key in {(_key(self.position(q)), self.source_index[q.source]) for q in running}
         return rows is not None
@@ -144,17 +221,19 @@ class History:
         return self.space.unflatten(self.space.flatten(known)) if known else self.space.decode(x)
 
     def best_row(self) -> int | None:
-        """The row of the target's lowest loss, the earliest among equals."""
-        rows = np.flatnonzero(self.ok & (self.source == TARGET))
-        return int(rows[self.loss[rows].argmin()]) if len(rows) else None
+        """The row of the target's best feasible evaluation, the earliest among equals."""
+        return self._best_row
 
     def start(self) -> Array:
         """Where to begin, shape (d,): the best earlier point, or else the problem's start."""
-        earlier = self.ok & (np.arange(len(self)) < self.earlier)
+        earlier = [
+            row
+            for row, each in enumerate(self.evaluations[: self.earlier])
+            if each.value is not None and each.feasible is not False
+        ]
         trusted = [TARGET] if self.problem.start else range(len(self.source_index))
         for source in trusted:
-            rows = np.flatnonzero(earlier & (self.source == source))
-            if len(rows):
+            if rows := [row for row in earlier if self.source[row] == source]:
                 return np.array(self.x[rows[self.loss[rows].argmin()]])
         return self.space.encode(self.problem.first_point)
 
@@ -169,9 +248,11 @@ class History:
     def _compare(self, repeats: list[int]) -> None:
         """Judge noise by the target's results at one point, if the very same point."""
         same = (self.x[repeats] == self.x[repeats[-1]]).all(axis=1)
-        losses = self.loss[repeats][same & self.ok[repeats]]
-        if len(losses) > 1:
-            self.noisy = self.noisy or bool(np.ptp(losses) > ROUNDING * np.abs(losses).max())
+        for quantity in self.quantities:
+            values = quantity.values[repeats][same & self.ok[repeats]]
+            if len(values) > 1:
+                differs = np.ptp(values, axis=0).max() > ROUNDING * np.abs(values).max()
+                quantity.noisy = quantity.noisy or bool(differs)
 
 
 def _key(x: Array) -> bytes:

@@ -14,6 +14,7 @@ from cages_dist.core.errors import InputError, positive_number, unknown, whole_n
 from cages_dist.core.problem import Problem, cost_unit_of
 from cages_dist.core.records import Best, CostUnit, Evaluation, Query
 from cages_dist.core.result import Result
+from cages_dist.core.space import Point
 from cages_dist.search.history import History
 from cages_dist.search.isolation import isolated
 from cages_dist.search.models.cost import DISPATCH_SECONDS, CostModel
@@ -94,13 +95,18 @@ class Optimizer:
         return queries
 
     def tell(
-        self, query: Query, value: float | Outcome | None, *, cost: float | None = None
+        self,
+        query: Query,
+        value: float | Mapping[str, Any] | Outcome | None,
+        *,
+        cost: float | None = None,
     ) -> Evaluation:
         """Report the result of a query, in any order, and return its `Evaluation`.
 
         Args:
             query: One that `ask` returned, and that has not been told yet.
-            value: A number or an `Outcome`. None, NaN or infinity is a failure, and is charged too.
+            value: A number, a mapping of outputs or an `Outcome`. None, NaN or infinity is a
+                failure, and is charged too.
             cost: What it cost. By default the declared cost is charged, or else the predicted one.
 
         >>> optimizer = Optimizer(Problem({"x": (0, 1)}, [Source("rig", None, cost=1)]))
@@ -134,7 +140,7 @@ class Optimizer:
             name=self.problem.name,
             parameters=self.problem.parameters,
             sources=tuple(self.history.source_index),
-            direction=self.problem.direction,
+            criteria=self.problem.criteria,
             cost_unit=self.cost_unit,
             budget=self.budget,
             strategy=self.strategy_name,
@@ -181,8 +187,10 @@ class Optimizer:
         return None if proposal is None else self.issue(proposal)
 
     def issue(self, proposal: Proposal) -> Query | None:
-        """Turn a proposal into a running query, if the budget allows."""
+        """Turn a proposal into a running query, if the budget and the known limits allow."""
         parameters = self.history.parameters_at(proposal.x)
+        if not self.problem.criteria.allows(parameters):
+            return None
         with isolated():
             cost = self.costs.at(self.history.space.encode(parameters), proposal.source)
         source = self.problem.sources[proposal.source]
@@ -203,9 +211,10 @@ class Optimizer:
     def appraise(self, measurement: Measurement) -> Evaluation:
         """Join a measurement with its running query and price it, without recording it yet."""
         query = self.history.running[measurement.id]
-        facts = {**vars(query), **vars(measurement)}
+        facts = {**vars(query), **vars(measurement), "outputs": Point(measurement.outputs)}
         del facts["reported_cost"]
-        return Evaluation(**facts, cost=self._charge(query, measurement))
+        evaluation = Evaluation(**facts, cost=self._charge(query, measurement))
+        return self.problem.criteria.judged(evaluation)
 
     def record(self, evaluation: Evaluation) -> None:
         self.history.finish(evaluation)

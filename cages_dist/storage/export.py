@@ -36,7 +36,12 @@ def to_json(result: Result) -> str:
         "best_parameters": as_json_data(result.best_parameters),
         "stop_reason": result.stop_reason,
         "evaluations": [
-            dict(vars(each), parameters=as_json_data(each.parameters), cost_unit=result.cost_unit)
+            dict(
+                vars(each),
+                parameters=as_json_data(each.parameters),
+                outputs=as_json_data(each.outputs),
+                cost_unit=result.cost_unit,
+            )
             for each in (*result.earlier, *result.evaluations)
         ],
     }

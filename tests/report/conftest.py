@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from cages_dist import Parameter
+from cages_dist.core.criteria import Criteria
 from cages_dist.core.records import Best, Evaluation
 from cages_dist.core.result import Result
 from cages_dist.core.space import Space
@@ -33,10 +34,11 @@ def make_result():
             }
             evaluations.append(Evaluation(**usual | row))
         values = [e for e in evaluations if e.source == sources[0] and e.value is not None]
-        choose = max if facts.get("direction") == "maximize" else min
+        direction = facts.pop("direction", "minimize")
+        choose = max if direction == "maximize" else min
         best = choose(values, key=lambda each: each.value, default=None)
         usual = {
-            "direction": "minimize",
+            "criteria": Criteria(Space(parameters), sources[0], direction=direction),
             "cost_unit": "declared",
             "budget": 100,
             "strategy": "cages",

@@ -34,7 +34,7 @@ def result_of(problem, evaluations, earlier=(), cost_unit="cpu"):
     return Result(
         parameters=problem.parameters,
         sources=tuple(source.name for source in problem.sources),
-        direction="minimize",
+        criteria=problem.criteria,
         cost_unit=cost_unit,
         budget=None,
         strategy="cages",

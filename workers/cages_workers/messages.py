@@ -1,6 +1,7 @@
 """What travels between the driver, a worker and a simulator."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 Status = Literal["ok", "failed", "timeout", "lost"]
@@ -11,7 +12,7 @@ class Outcome:
     """A simulator's value together with its own account of the cost.
 
     Args:
-        value: The objective. None, NaN or infinity is a failure.
+        value: The objective, or a mapping of outputs. None, NaN or infinity is a failure.
         cost: What to charge, in the run's unit, in place of the declared or the measured cost.
 
     >>> def solver(p):
@@ -21,7 +22,7 @@ class Outcome:
     Outcome(value=9, cost=20.0)
     """
 
-    value: float | None
+    value: float | Mapping[str, Any] | None
     cost: float | None = None
 
 
@@ -36,11 +37,12 @@ class Task:
 
 @dataclass(frozen=True, kw_only=True)
 class Measurement:
-    """The result of a task. `value` is a finite float if `status` is "ok", and None otherwise."""
+    """The result of a task. If `status` is "ok", it has either a finite `value` or `outputs`."""
 
     id: int
     status: Status
     value: float | None = None
+    outputs: dict[str, Any] = field(default_factory=dict)
     reported_cost: float | None = None
     error: str | None = None
     traceback: str | None = None

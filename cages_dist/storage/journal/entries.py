@@ -7,13 +7,16 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BaseModel, Field, FiniteFloat, TypeAdapter, model_validator
 
-from cages_dist.core.problem import Direction
+from cages_dist.core.criteria import Criteria, Direction
+from cages_dist.core.least_squares import LeastSquares
 from cages_dist.core.records import Best, CostUnit, Insight
 from cages_dist.core.result import StopReason
-from cages_dist.core.space import Parameter
+from cages_dist.core.space import Parameter, Space, as_json_data, outputs_from_json
 from cages_workers.messages import Status
 
-VERSION = 1
+# Version 2 added outputs. A reader of version 1 would recommend points that break a limit.
+VERSION = 2
+READABLE_VERSIONS = (1, 2)
 
 Amount = Annotated[FiniteFloat, Field(ge=0)]
 Declared = float | Literal["function"] | None
@@ -46,6 +49,14 @@ class SourceFacts(BaseModel):
     simulator: str = ""
 
 
+class FitFacts(BaseModel):
+    """A least-squares objective as the header describes it."""
+
+    output: str
+    data: list[float] | None = None
+    weights: list[float] | None = None
+
+
 class Header(Line):
     """The first line: all that stays the same for the whole run."""
 
@@ -55,11 +66,23 @@ class Header(Line):
     parameters: dict[str, Parameter]
     sources: list[SourceFacts] = Field(min_length=1)
     direction: Direction
+    objective: str | dict[str, Direction] | None = None
+    least_squares: FitFacts | None = None
+    constraints: list[str] | None = None
+    constraint_functions: list[str] | None = None
     start: dict[str, Any] | None = None
     cost_unit: CostUnit
     strategy: str
     strategy_options: dict[str, Any]
     seed: int
+
+    def criteria(self) -> Criteria:
+        """Those of the run, less the constraints that are functions, as no code is stored."""
+        objective = (
+            LeastSquares(**dict(self.least_squares)) if self.least_squares else self.objective
+        )
+        space, target = Space(self.parameters), self.sources[0].name
+        return Criteria(space, target, objective, self.direction, self.constraints or ())
 
 
 class Launch(Line):
@@ -92,12 +115,17 @@ class Asked(Line):
 
 
 class Answered(Line):
-    """The result of the query with the same id."""
+    """The result of the query with the same id. `feasible` is left out where it is plain.
+
+    A success is feasible unless it says otherwise, and a failure never is.
+    """
 
     type: Literal["result"] = "result"
     id: int
     status: Status
     value: FiniteFloat | None = None
+    outputs: dict[str, Any] | None = None
+    feasible: Literal[False, "unknown"] | None = None
     cost: Amount
     error: str | None = None
     traceback: str | None = None
@@ -108,9 +136,24 @@ class Answered(Line):
     worker: str | None = None
     node: str | None = None
 
+    @classmethod
+    def of(cls, record: Any, **more: Any) -> Self:
+        stated = {True: None, False: False, None: "unknown"}[record.feasible]
+        facts = {
+            "outputs": as_json_data(record.outputs) or None,
+            "feasible": stated if record.status == "ok" else None,
+        }
+        return cls(**vars(record) | facts, **more)
+
+    def facts(self) -> dict[str, Any]:
+        stated = {None: True, False: False, "unknown": None}[self.feasible]
+        outputs = outputs_from_json(self.outputs or {})
+        return super().facts() | {"outputs": outputs, "feasible": stated}
+
     @model_validator(mode="after")
     def _only_success_has_a_value(self) -> Self:
-        if (self.status == "ok") != (self.value is not None):
+        lacking = self.value is None and not self.outputs
+        if lacking if self.status == "ok" else self.value is not None:
             raise ValueError(f"status {self.status!r} does not go with value {self.value}")
         return self
 
@@ -129,10 +172,13 @@ class Earlier(Answered):
 
 
 class Recommended(Line):
-    """The best evaluation, where that is not simply the one with the best value."""
+    """The best evaluation, where that is not simply the one with the best value.
+
+    Without one, no point of a noisy target is likely enough to be feasible.
+    """
 
     type: Literal["best"] = "best"
-    best: Best
+    best: Best | None = None
 
 
 class Dropped(Line):

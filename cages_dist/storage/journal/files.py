@@ -12,7 +12,7 @@ from pydantic import ValidationError
 
 from cages_dist.core.errors import CagesError, InputError
 from cages_dist.core.result import Result
-from cages_dist.storage.journal.entries import ENTRY, VERSION, Entry, Header
+from cages_dist.storage.journal.entries import ENTRY, READABLE_VERSIONS, VERSION, Entry, Header
 from cages_dist.storage.journal.ledger import Ledger
 
 JOURNAL = "journal.jsonl"
@@ -220,9 +220,9 @@ def _replay(path: Path) -> tuple[Ledger | None, int]:
 def _header(path: Path, data: Any) -> Header:
     if not isinstance(data, dict) or data.get("type") != "header":
         raise ValueError("expected the header")
-    if data.get("version") != VERSION:
+    if data.get("version") not in READABLE_VERSIONS:
         raise CagesError(
-            f"{path}: expected journal version {VERSION}, got {data.get('version')!r}; "
+            f"{path}: expected journal version {VERSION} or less, got {data.get('version')!r}; "
             "a newer cages-dist may be able to read it"
         )
     return Header.model_validate(data)

@@ -7,7 +7,6 @@ from typing import Any, assert_never
 from cages_dist.core.errors import unknown
 from cages_dist.core.records import Best, Evaluation, Query
 from cages_dist.core.result import Result
-from cages_dist.core.space import Space
 from cages_dist.storage.journal import entries
 from cages_dist.storage.journal.changes import changed
 
@@ -27,10 +26,10 @@ class Ledger:
 
     def __init__(self, header: entries.Header) -> None:
         self.header = header
-        self.space = Space(header.parameters)
+        self.criteria = header.criteria()
+        self.space = self.criteria.space
         self.tallies = {source.name: Tally() for source in header.sources}
         self.target = header.sources[0].name
-        self.sign = 1 if header.direction == "minimize" else -1
         self.launch: entries.Launch | None = None
         self.stop: entries.Stop | None = None
         self.checkpoint = entries.Checkpoint()
@@ -39,11 +38,14 @@ class Ledger:
         self.running: dict[int, Query] = {}
         self.state: dict[str, Any] = {}
         self.best: Best | None = None
+        # Whether the target has ever given a value, feasible or not.
+        self.target_works = False
         self.spent = 0.0
         self.dropped: set[str] = set()
         # Failures before this position no longer count against a source.
         self.pardoned = 0
-        self._answered: set[int] = set()
+        self._answered: dict[int, Evaluation] = {}
+        self._model_chooses = False
 
     def apply(self, entry: entries.Entry) -> None:
         """Take the next line into account. Raises ValueError if it contradicts the others."""
@@ -57,9 +59,10 @@ class Ledger:
             case entries.Answered():
                 self._answer(entry)
             case entries.Recommended():
-                if entry.best.id not in self._answered:
+                if entry.best and entry.best.id not in self._answered:
                     raise ValueError(f"the best evaluation, {entry.best.id}, is not on record")
                 self.best = entry.best
+                self._model_chooses = entry.best is None or entry.best.estimated
             case entries.Dropped():
                 self.dropped.add(entry.source)
             case entries.Checkpoint():
@@ -76,7 +79,7 @@ class Ledger:
             name=header.name,
             parameters=header.parameters,
             sources=tuple(self.tallies),
-            direction=header.direction,
+            criteria=self.criteria,
             cost_unit=header.cost_unit,
             budget=self.launch.budget if self.launch else None,
             strategy=header.strategy,
@@ -124,14 +127,18 @@ class Ledger:
 
     def _finish(self, evaluation: Evaluation, among: list[Evaluation]) -> None:
         among.append(evaluation)
-        self._answered.add(evaluation.id)
-        value, best = evaluation.value, self.best
-        if value is None or evaluation.source != self.target:
+        self._answered[evaluation.id] = evaluation
+        if evaluation.value is None or evaluation.source != self.target:
             return
-        if best is None or (not best.estimated and self.sign * value < self.sign * best.value):
-            self.best = Best(evaluation.id, value)
+        self.target_works = True
+        best = self._answered[self.best.id] if self.best else None
+        if not self._model_chooses and self.criteria.beats(evaluation, best):
+            self.best = Best(evaluation.id, evaluation.value)
 
     def _checked(self, entry: entries.Asked | entries.Earlier) -> dict[str, Any]:
         if entry.source not in self.tallies:
             raise unknown("source", entry.source, self.tallies)
-        return entry.facts() | {"parameters": self.space.check(entry.parameters)}
+        facts = entry.facts()
+        # Earlier data may lie outside the bounds, and is then not feasible.
+        bounded = facts.get("feasible") is not False and facts.get("status", "ok") == "ok"
+        return facts | {"parameters": self.space.check(entry.parameters, bounded=bounded)}

@@ -18,8 +18,8 @@ from pydantic import (
 )
 
 from cages_dist.backends import BACKENDS
+from cages_dist.core.criteria import Direction
 from cages_dist.core.errors import InputError, unknown
-from cages_dist.core.problem import Direction
 from cages_dist.core.records import CostUnit
 from cages_dist.core.spelling import fold
 from cages_dist.core.units import seconds

@@ -40,7 +40,7 @@ def load_earlier(
         raise InputError(f"{origin}: {error}") from None
     if not evaluations:
         logger.warning("%s holds no evaluations", origin)
-    return evaluations
+    return [problem.criteria.judged(each) for each in evaluations]
 
 
 def _read_file(name: str | os.PathLike[str], problem: Problem) -> sheets.Sheet:

@@ -71,12 +71,13 @@ class LocalModel:
 
 
 def _failures_near(window: Window) -> FailureModel | None:
-    history, failed = window.history, ~window.history.ok
+    history, failed = window.history, window.history.failed.copy()
     failed[window.cliffs] = True
     if not failed[window.own].any():
         return None
-    offsets = history.x[window.own] - window.region.centre
+    telling = window.own[(history.ok | failed)[window.own]]
+    offsets = history.x[telling] - window.region.centre
     near = np.linalg.norm(offsets, axis=1).argsort(kind="stable")[: constants.FAILURE_WINDOW]
-    rows = window.own[near]
+    rows = telling[near]
     points, sources = Points(offsets[near], history.source[rows]), len(history.source_index)
     return failure_model(points, failed[rows], sources) if failed[rows].any() else None
