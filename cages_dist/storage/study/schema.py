@@ -1,6 +1,5 @@
-"""The keys of a study file, and the message for each way of getting them wrong."""
+"""The keys of a study file."""
 
-import reprlib
 from pathlib import PureWindowsPath
 from typing import Annotated, Any, Literal, Self, get_args
 
@@ -24,6 +23,7 @@ from cages_dist.core.records import CostUnit
 from cages_dist.core.spelling import fold
 from cages_dist.core.units import seconds
 from cages_dist.search.strategies import STRATEGIES
+from cages_dist.storage.study.faults import misplaced
 
 
 def _one_of(kind: str, *valid: str) -> AfterValidator:
@@ -48,6 +48,12 @@ def _by_file_name(templates: Any) -> Any:
     return {PureWindowsPath(str(path)).name: path for path in templates}
 
 
+def _heading_or_number(column: Any) -> Any:
+    if type(column) not in {str, int}:
+        raise InputError(f"expected a heading, or a number counted from 1, got {column!r}")
+    return column
+
+
 Positive = Annotated[float, Field(gt=0)]
 Count = Annotated[int, Field(ge=1)]
 Duration = Annotated[float, BeforeValidator(seconds)]
@@ -58,20 +64,6 @@ KINDS: dict[Kind, tuple[str, ...]] = {
     "python": ("args", "kwargs"),
     "command": ("templates", "files", "output", "pattern", "env"),
     "actor": ("namespace", "method"),
-}
-
-
-# Pydantic speaks of Python's types; people who write TOML know these.
-_WANTED = {
-    "bool_type": "expected true or false",
-    "dict_type": "expected a table",
-    "float_type": "expected a number",
-    "greater_than": "expected a positive number",
-    "greater_than_equal": "expected at least {ge}",
-    "int_type": "expected a whole number",
-    "list_type": "expected a list",
-    "model_type": "expected a table",
-    "string_type": "expected text in quotation marks",
 }
 
 
@@ -87,7 +79,7 @@ class Table(BaseModel):
             if key in cls.model_fields:
                 continue
             if key in StudyFile.model_fields and key != "name":
-                raise InputError(f"{key!r} belongs at the top of the file, above every [table]")
+                raise misplaced(key)
             raise unknown("key", key, cls.model_fields)
         return given
 
@@ -101,6 +93,21 @@ class ParameterTable(Table):
     integer: bool = False
     size: Count | None = None
     unit: str | None = None
+
+
+class FitTable(Table):
+    """The objective of a fit. Its numbers are written out, or in a file."""
+
+    least_squares: str
+    data: Any = None
+    weights: Any = None
+
+
+class ColumnTable(Table):
+    """Numbers in a file, in the column with this heading or number."""
+
+    file: str
+    column: Annotated[Any, AfterValidator(_heading_or_number)] = None
 
 
 class SourceTable(Table):
@@ -122,6 +129,7 @@ class SourceTable(Table):
     cost: Any = None
     noise: Any = None
     timeout: Duration | None = None
+    setup_timeout: Duration | None = None
     replicas: Count | None = None
     cpus: float | None = None
     gpus: float | None = None
@@ -159,6 +167,8 @@ class StudyFile(Table):
 
     name: str | None = None
     direction: Annotated[str, _one_of("direction", *get_args(Direction))] = "minimize"
+    objective: Any = None
+    constraints: list[str] = []
     parameters: dict[str, Any]
     start: dict[str, Any] | None = None
     sources: list[SourceTable]
@@ -175,6 +185,7 @@ class StudyFile(Table):
     strategy_options: dict[str, Any] | None = None
     seed: Annotated[int, Field(ge=0)] | None = None
     warm_start: str | None = None
+    warm_start_columns: dict[str, str] | None = None
     out: str | None = None
 
     @field_validator("sources", mode="before")
@@ -186,19 +197,3 @@ class StudyFile(Table):
         if not all(isinstance(table, dict) for table in sources.values()):
             raise InputError("expected a [[sources]] heading, in double brackets, for each source")
         return [{"name": name, **table} for name, table in sources.items()]
-
-
-def explain(error: ValidationError, *within: str) -> InputError:
-    """A line per fault, each with the key's place in the file."""
-    lines = []
-    for fault in error.errors():
-        steps = [f"[{s + 1}]" if isinstance(s, int) else f".{s}" for s in (*within, *fault["loc"])]
-        if fault["type"] == "missing":
-            message = f"the key {steps.pop()[1:]!r} is missing"
-        elif fault["type"] == "value_error":
-            message = str(fault["ctx"]["error"])
-        else:
-            wanted = _WANTED.get(fault["type"], fault["msg"].replace("Input should be", "expected"))
-            message = f"{wanted.format(**fault.get('ctx', {}))}, got {reprlib.repr(fault['input'])}"
-        lines.append(": ".join(filter(None, ["".join(steps)[1:], message])))
-    return InputError("\n  ".join(lines[:10]))

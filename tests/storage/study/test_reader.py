@@ -43,6 +43,7 @@ def test_every_key_arrives(load, folder):
         strategy = "paper"
         strategy_options = { kernel = "mixture" }
         warm_start = 'data\\old.csv'
+        warm_start_columns = { "Größe (mm)" = "größe" }
         out = "runs/one"
         start = { rate = 0.01, w = [0, 1] }
         [parameters]
@@ -58,6 +59,7 @@ def test_every_key_arrives(load, folder):
         cost = "sim.py:price"
         noise = 0.5
         timeout = "90s"
+        setup_timeout = "5m"
         replicas = 2
         cpus = 4
         gpus = 0.5
@@ -86,6 +88,7 @@ def test_every_key_arrives(load, folder):
         "strategy": "paper",
         "strategy_options": {"kernel": "mixture"},
         "warm_start": folder / "data" / "old.csv",
+        "warm_start_columns": {"Größe (mm)": "größe"},
         "run_dir": folder / "runs" / "one",
     }
     problem = study.problem
@@ -95,6 +98,7 @@ def test_every_key_arrives(load, folder):
     mesh, solver, rig = problem.sources
     assert (mesh.simulator.__name__, mesh.args, mesh.kwargs) == ("Mesh", [1], {"cells": 8})
     assert (mesh.cost_at({"größe": 2}), mesh.noise, mesh.timeout, mesh.replicas) == (4, 0.5, 90, 2)
+    assert mesh.setup_timeout == 300
     assert (mesh.cpus, mesh.gpus, mesh.memory, mesh.resources) == (4, 0.5, 2**31, {"licence": 1})
     assert (type(solver.simulator), solver.cost) == (Command, 120)
     assert rig.simulator == Actor("rig-1", namespace="lab", method="measure")
