@@ -1,21 +1,15 @@
 """Finds mistakes in simulators before any worker starts."""
 
-import difflib
 import inspect
-import re
 from collections.abc import Callable
 from typing import Any
 
 from cages_dist.core.errors import InputError, unknown
 from cages_dist.core.problem import Problem, Source
 from cages_dist.core.simulators import Actor, Command
-from cages_workers.placeholders import fill, placeholder_pattern
-from cages_workers.program import Program
 from cages_workers.simulators import is_ray, without_ray
 
 BACKENDS = ("local", "ray", "inline")
-
-_LOOKS_LIKE_PLACEHOLDER = re.compile(r"(?<![${])\{([^\W\d]\w*)(?:\[\d+\])?(?::[^{}\s]+)?\}")
 
 
 def check_simulators(problem: Problem, backend: str) -> None:
@@ -48,7 +42,7 @@ def _check(source: Source, problem: Problem, backend: str) -> None:
     elif isinstance(simulator, Command):
         if source.args or source.kwargs:
             raise InputError("a command takes no args or kwargs; put them in its argument list")
-        _check_placeholders(simulator.program, problem)
+        simulator.placeholders.check(problem.first_point)
     elif isinstance(simulator, type):
         if not {"evaluate", "__call__"} & set(dir(simulator)):
             raise InputError(f"expected {simulator.__name__} to have a method evaluate(parameters)")
@@ -72,24 +66,3 @@ def _check_call(function: Callable[..., Any], given: str, /, *args: Any, **kwarg
     except TypeError as error:
         name = getattr(function, "__name__", "the simulator")
         raise InputError(f"cannot call {name}{signature} with {given}: {error}") from None
-
-
-def _check_placeholders(program: Program, problem: Problem) -> None:
-    """Unknown braces may be the program's own syntax, so they are a slip only on some evidence."""
-    texts = [*program.arguments, *program.templates.values(), *program.env.values()]
-    pattern, used = placeholder_pattern(problem.parameters), set()
-    for match in pattern.finditer("\n".join(texts)):
-        used.add(match["name"])
-        try:
-            fill(match[0], problem.first_point)
-        except (IndexError, TypeError, ValueError) as error:
-            raise InputError(
-                f"placeholder {match[0]} does not fit its parameter: {error}"
-            ) from None
-    unused = [name.lower() for name in problem.parameters if name not in used]
-    for text in texts:
-        for match in _LOOKS_LIKE_PLACEHOLDER.finditer(text):
-            name = match[1]
-            slip = match[0] == text or difflib.get_close_matches(name.lower(), unused)
-            if slip and name not in problem.parameters:
-                raise unknown("placeholder", name, problem.parameters)

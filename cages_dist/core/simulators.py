@@ -1,15 +1,17 @@
 """Simulators that are not Python code in a worker: external commands, and running Ray actors."""
 
 import os
-import re
 import shutil
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import Any
 
+from cages_dist.core.command_options import checked_keep, checked_patterns
 from cages_dist.core.errors import InputError
+from cages_dist.core.slips import PlaceholderCheck
 from cages_workers.program import File, Program
+from cages_workers.reading import Patterns, Reading
 from cages_workers.simulators import is_ray
 
 PathLike = str | os.PathLike[str]
@@ -57,16 +59,20 @@ class Command:
         arguments: The program and its arguments, as a list: no shell splits them.
         templates: Input files to fill in: a list of paths, or {name in the folder: path}.
         files: Files and folders to copy in. Those that the arguments name are found anyway.
-        output: The file that holds the value; by default, standard output.
-        pattern: A regular expression with one group, whose last match there is the value. By
-            default the last line must be the number.
+        output: The file to read; by default, standard output. Without a pattern, it must end with
+            the value on a line of its own, or with a JSON object of outputs.
+        pattern: A regular expression with one group, whose last match there is the value; or one
+            for each output, by name. Put one of those in a list to get all its matches as a vector.
         env: More environment variables, by name.
         base: The folder that paths are relative to; by default, the current one.
+        keep: Which evaluations' folders a run keeps: "all", "none", "best", "failed", or a list.
 
     >>> solver = Command(["echo", "drag = {gain:.2f} N"], pattern="drag = (.*) N")
     >>> solver({"gain": 0.25})
     0.25
     >>> source = Source("fine", solver, timeout=60)
+    >>> Command(["echo", '{"drag": {gain}, "forces": {"lift": [1, 2]}}'])({"gain": 0.25})
+    {'drag': 0.25, 'forces.lift': [1.0, 2.0]}
     """
 
     def __init__(
@@ -76,9 +82,10 @@ class Command:
         templates: Mapping[str, PathLike] | Iterable[PathLike] = (),
         files: Iterable[PathLike] = (),
         output: str | None = None,
-        pattern: str | None = None,
+        pattern: Patterns | None = None,
         env: Mapping[str, str] | None = None,
         base: PathLike | None = None,
+        keep: str | Iterable[str] = "all",
     ) -> None:
         root = Path(base or ".").absolute()
         words = _strings("arguments", arguments)
@@ -88,7 +95,7 @@ class Command:
             templates = {Path(path).name: path for path in _strings("templates", templates)}
         output = None if output is None else _inside("output", output)
         texts = {
-            _inside("template", name): _read(root / path).content.decode(errors="surrogateescape")
+            _inside("template", name): _read(root / path).content
             for name, path in templates.items()
         }
         copies = {
@@ -111,18 +118,22 @@ class Command:
                 copies[name] = _read(path)
         # A result left by a run by hand must not pass for an evaluation's.
         copies.pop(output or "", None)
+        self.keep = checked_keep(keep)
         self.program = Program(
             arguments=words,
             scripts=scripts,
             templates=texts,
             files=copies,
             output=output,
-            pattern=_checked_pattern(pattern),
+            pattern=checked_patterns(pattern),
             env={name: str(text) for name, text in (env or {}).items()},
+            keeps_folder=bool(self.keep),
         )
+        self.placeholders = PlaceholderCheck(self.program)
 
-    def __call__(self, parameters: Mapping[str, Any]) -> float:
+    def __call__(self, parameters: Mapping[str, Any]) -> Reading:
         """Evaluate once, here, in a temporary folder."""
+        self.placeholders.warn(parameters)
         return self.program(parameters)
 
     def __repr__(self) -> str:
@@ -135,6 +146,8 @@ def _strings(what: str, given: object) -> list[str]:
     items = list(given)
     if not all(isinstance(item, str | os.PathLike | int | float) for item in items):
         raise InputError(f"command {what}: expected text and paths, got {given!r}")
+    if any("\0" in str(item) for item in items):
+        raise InputError(f"command {what}: expected no null character, got {given!r}")
     return [str(item) for item in items]
 
 
@@ -171,12 +184,3 @@ def _read(path: Path) -> File:
         return File(path.read_bytes(), executable=os.access(path, os.X_OK))
     except OSError as error:
         raise InputError(f"command: cannot read {path}: {error.strerror}") from None
-
-
-def _checked_pattern(pattern: str | None) -> str | None:
-    try:
-        if pattern is not None and re.compile(pattern).groups != 1:
-            raise InputError(f"command pattern: expected one (group), the value, got {pattern!r}")
-    except (re.error, TypeError) as error:
-        raise InputError(f"command pattern {pattern!r}: {error}") from None
-    return pattern

@@ -5,6 +5,7 @@ import time
 
 from cages_dist.core.records import Evaluation, Insight, Query
 from cages_dist.driver.limits import Clock, StopCause
+from cages_dist.driver.work_folders import WorkFolders
 from cages_dist.search.optimizer import Optimizer
 from cages_dist.storage.journal import Journal, entries
 from cages_dist.storage.journal.changes import changes
@@ -41,6 +42,8 @@ class Recorder:
         )
         optimizer.dropped = set(ledger.dropped)
         self._recommend()
+        self._folders = WorkFolders(optimizer.problem, ledger, journal.run_dir)
+        self._folders.prune(ledger.evaluations)
 
     def asked(self, query: Query) -> None:
         state = list(changes(self.ledger.state, self.optimizer.state()))
@@ -59,6 +62,7 @@ class Recorder:
             self.optimizer.record(each)
         if any(each.source == self.ledger.target and each.status == "ok" for each in evaluations):
             self._recommend()
+        self._folders.prune(evaluations)
 
     def dropped(self, source: str) -> None:
         self.journal.append(entries.Dropped(source=source))

@@ -1,18 +1,18 @@
-"""Runs an external program in a folder of its own, and reads its value."""
+"""Runs an external program in a folder of its own, and reads what it gives."""
 
-import itertools
 import json
 import os
-import re
 import signal
 import subprocess
-import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from cages_workers.placeholders import fill, fill_argument, plain
+from cages_workers.logs import last_lines
+from cages_workers.placeholders import fill, fill_argument, plain, read_template
+from cages_workers.reading import Patterns, Reading, read
+from cages_workers.work_folder import NO_ROOM, check_room, work_folder
 
 STDOUT, STDERR, PARAMETERS = "stdout.txt", "stderr.txt", "parameters.json"
 
@@ -41,33 +41,38 @@ class Program:
 
     `scripts` are the files among the arguments, by absolute path. Each runs in place, next to what
     it imports, on a node that has it, and from a copy elsewhere.
+
+    A call raises `ProgramError` for the program's failure, and `OSError` if the disk is full.
     """
 
     arguments: list[str]
     scripts: dict[str, File]
-    templates: dict[str, str]
+    templates: dict[str, bytes]
     files: dict[str, File]
     output: str | None
-    pattern: str | None
+    pattern: Patterns | None
     env: dict[str, str]
+    keeps_folder: bool = True
 
-    def __call__(self, parameters: Mapping[str, Any], folder: Path | None = None) -> float:
-        if folder is not None:
-            return self._run(parameters, _fresh(folder))
-        with tempfile.TemporaryDirectory(prefix="cages-", ignore_cleanup_errors=True) as scratch:
-            return self._run(parameters, Path(scratch))
+    def __call__(self, parameters: Mapping[str, Any], folder: Path | None = None) -> Reading:
+        with work_folder(folder, keep=self.keeps_folder) as made:
+            return self._run(parameters, made)
 
-    def _run(self, parameters: Mapping[str, Any], folder: Path) -> float:
+    def _run(self, parameters: Mapping[str, Any], folder: Path) -> Reading:
         arguments = self._prepare(parameters, folder)
         env = {name: fill(text, parameters) for name, text in self.env.items()}
         try:
             _execute(arguments, folder, env)
-            return self._value(folder)
+            # Few programs check their writes, and a number that was cut short is still a number.
+            check_room(folder)
+            return self._read(folder)
         except ProgramError as error:
+            ends = {name: last_lines(folder / name)[-20:] for name in (STDOUT, STDERR)}
+            check_room(folder, [*ends[STDOUT], *ends[STDERR]])
             error.add_note(f"command: {arguments}\nfolder: {folder}")
-            for name in (STDOUT, STDERR):
-                if lines := _last_lines(folder / name):
-                    error.add_note("\n".join([f"end of {name}:", *lines[-20:]]))
+            for name, lines in ends.items():
+                if lines:
+                    error.add_note("\n".join([f"end of {name}:", *lines]))
             raise
 
     def _prepare(self, parameters: Mapping[str, Any], folder: Path) -> list[str]:
@@ -76,9 +81,9 @@ class Program:
         (folder / PARAMETERS).write_text(json.dumps(values))
         for name, file in self.files.items():
             file.write(folder / name)
-        for name, text in self.templates.items():
-            content = fill(text, parameters).encode(errors="surrogateescape")
-            File(content, executable=text.startswith("#!")).write(folder / name)
+        for name, content in self.templates.items():
+            filled = read_template(content, parameters).filled(parameters)
+            File(filled, executable=content.startswith(b"#!")).write(folder / name)
         arguments = []
         for argument in self.arguments:
             if argument not in self.scripts:
@@ -90,22 +95,14 @@ class Program:
             arguments.append(str(script))
         return arguments
 
-    def _value(self, folder: Path) -> float:
+    def _read(self, folder: Path) -> Reading:
         path, where = folder / (self.output or STDOUT), self.output or "standard output"
         if not path.is_file():
             raise ProgramError(f"the command ended without writing {where}")
-        if self.pattern:
-            found = re.findall(self.pattern, path.read_text(errors="replace"), re.MULTILINE)
-            expected = f"a number that matches {self.pattern!r} in {where}"
-        else:
-            found = _last_lines(path)
-            expected = f"a number alone on the last line of {where}"
-        if not found:
-            raise ProgramError(f"expected {expected}, got no value")
         try:
-            return float(found[-1].lower().replace("d", "e"))  # Fortran writes 1.5D-03.
-        except ValueError:
-            raise ProgramError(f"expected {expected}, got {found[-1][:200]!r}") from None
+            return read(path, where, self.pattern)
+        except ValueError as error:
+            raise ProgramError(str(error)) from None
 
 
 def describe_exit(code: int) -> str:
@@ -127,30 +124,9 @@ def _execute(arguments: list[str], folder: Path, env: Mapping[str, str]) -> None
                 stderr=stderr,
             )
         except OSError as error:
+            if error.errno in NO_ROOM:
+                raise
             raise ProgramError(f"cannot run {arguments[0]!r}: {error.strerror}") from None
     if code:
-        complaint = "".join(f": {line[:200]}" for line in _last_lines(folder / STDERR)[-1:])
+        complaint = "".join(f": {line[:200]}" for line in last_lines(folder / STDERR)[-1:])
         raise ProgramError(f"{Path(arguments[0]).name} {describe_exit(code)}{complaint}")
-
-
-def _fresh(wanted: Path) -> Path:
-    """A new folder. An interrupted attempt keeps its own, lest its output pass for this one's."""
-    for attempt in itertools.count(1):
-        folder = wanted if attempt == 1 else wanted.with_name(f"{wanted.name}.{attempt}")
-        if not folder.exists():
-            break
-    try:
-        folder.mkdir(parents=True)
-    except PermissionError:  # The run's folder is on another node.
-        return Path(tempfile.mkdtemp(prefix=f"cages-{wanted.name}-"))
-    return folder
-
-
-def _last_lines(path: Path) -> list[str]:
-    """The lines that are not blank near the end of a file, which may be huge."""
-    if not path.is_file():
-        return []
-    with path.open("rb") as file:
-        file.seek(max(path.stat().st_size - 8192, 0))
-        text = file.read().decode("utf-8-sig", errors="replace")
-    return [line.rstrip() for line in text.splitlines() if line.strip()]

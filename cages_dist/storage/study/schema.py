@@ -62,7 +62,7 @@ Kind = Literal["python", "command", "actor"]
 # The keys that go with each kind of simulator.
 KINDS: dict[Kind, tuple[str, ...]] = {
     "python": ("args", "kwargs"),
-    "command": ("templates", "files", "output", "pattern", "env"),
+    "command": ("templates", "files", "output", "pattern", "env", "keep"),
     "actor": ("namespace", "method"),
 }
 
@@ -121,8 +121,9 @@ class SourceTable(Table):
     templates: Annotated[dict[str, str], BeforeValidator(_by_file_name)] = {}
     files: list[str] = []
     output: str | None = None
-    pattern: str | None = None
+    pattern: Any = None
     env: dict[str, str] = {}
+    keep: Any = None
     actor: str | None = None
     namespace: str | None = None
     method: str | None = None

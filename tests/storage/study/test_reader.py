@@ -69,6 +69,8 @@ def test_every_key_arrives(load, folder):
         name = "solver"
         command = ["cat", "deck"]
         templates = { deck = "deck.in" }
+        pattern = { rate = '(.+)', all = ['(.+)'] }
+        keep = ["best", "failed"]
         cost = "2m"
         [[sources]]
         name = "rig"
@@ -101,6 +103,8 @@ def test_every_key_arrives(load, folder):
     assert mesh.setup_timeout == 300
     assert (mesh.cpus, mesh.gpus, mesh.memory, mesh.resources) == (4, 0.5, 2**31, {"licence": 1})
     assert (type(solver.simulator), solver.cost) == (Command, 120)
+    assert solver.simulator({"rate": 0.5}) == {"rate": 0.5, "all": [0.5]}
+    assert solver.simulator.keep == {"best", "failed"}
     assert rig.simulator == Actor("rig-1", namespace="lab", method="measure")
 
 
