@@ -74,8 +74,8 @@ class _Evidence:
         for name, file in self._program.files.items():
             if self._unused and len(file.content) <= _MAX_COPY_BYTES:
                 text = read_template(file.content, self._unused).text
-                if match := placeholder_pattern(self._unused).search(text):
-                    yield _Slip(f"{match[0]} in {name} is not filled in: list it in `templates`")
+                if found := placeholder_pattern(self._unused).search(text):
+                    yield _Slip(f"{found[0]} in {name} is not filled in: list it in `templates`")
 
     def _unfilled(self, where: str, text: str) -> str:
         def fill(match: re.Match[str]) -> str:

@@ -19,4 +19,6 @@ def test_the_ngspice_example_improves_its_circuit(needs, tmp_path):
     start = next(each for each in result.evaluations if each.source == "fine")
     assert start.value == pytest.approx(0.3466, rel=0.02)
     assert result.best_value < start.value
-    assert "No. of Data Rows" in next(tmp_path.glob("work/*/stdout.txt")).read_text()
+    [log] = tmp_path.glob("work/*/stdout.txt")
+    assert log.parent.name == f"{result.best.id:06d}-fine"
+    assert "No. of Data Rows" in log.read_text()

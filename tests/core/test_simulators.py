@@ -63,6 +63,12 @@ def test_no_value_is_a_failure(command, message):
         command(POINT)
 
 
+def test_a_failure_tells_how_the_program_ended():
+    with pytest.raises(ProgramError) as raised:
+        sh("kill -TERM $$")(POINT)
+    assert raised.value.returncode == -15
+
+
 def test_an_old_result_never_passes_for_a_new_one(tmp_path):
     (tmp_path / "out").write_text("1")
     assert sh("echo 2 > out", output="out").program(POINT, tmp_path / "task") == 2

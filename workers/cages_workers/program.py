@@ -20,6 +20,10 @@ STDOUT, STDERR, PARAMETERS = "stdout.txt", "stderr.txt", "parameters.json"
 class ProgramError(Exception):
     """A program's failure. Its notes hold the end of its output, which beats a traceback."""
 
+    def __init__(self, message: str, returncode: int | None = None) -> None:
+        super().__init__(message)
+        self.returncode = returncode
+
 
 @dataclass(frozen=True)
 class File:
@@ -129,4 +133,4 @@ def _execute(arguments: list[str], folder: Path, env: Mapping[str, str]) -> None
             raise ProgramError(f"cannot run {arguments[0]!r}: {error.strerror}") from None
     if code:
         complaint = "".join(f": {line[:200]}" for line in last_lines(folder / STDERR)[-1:])
-        raise ProgramError(f"{Path(arguments[0]).name} {describe_exit(code)}{complaint}")
+        raise ProgramError(f"{Path(arguments[0]).name} {describe_exit(code)}{complaint}", code)
