@@ -55,7 +55,17 @@ class Criteria:
     @property
     def is_plain(self) -> bool:
         """Whether there is one number to optimise, with no limit but the bounds."""
-        return len(self.directions) == 1 and not (self.fit or self.constraints)
+        return not self.complication
+
+    @property
+    def complication(self) -> str:
+        """What makes the problem more than that, in words."""
+        features = {
+            "a least-squares objective": self.fit,
+            "several objectives": len(self.directions) > 1,
+            "constraints": self.constraints,
+        }
+        return " and ".join(name for name, present in features.items() if present)
 
     def judged(self, evaluation: Evaluation) -> Evaluation:
         """With the value and feasibility that its outputs give, or as a failure that says why.

@@ -62,11 +62,17 @@ class Point(dict[str, Any]):
         if not isinstance(other, Mapping):
             return NotImplemented
         return self.keys() == other.keys() and all(
-            np.array_equal(value, other[name], equal_nan=True) for name, value in self.items()
+            _same(value, other[name]) for name, value in self.items()
         )
 
     def __ne__(self, other: object) -> bool:
         return not self == other
+
+
+def _same(ours: Any, theirs: Any) -> bool:
+    """NaN, as an output may be, equals itself here."""
+    numeric = np.asarray(theirs).dtype.kind == "f"
+    return np.array_equal(ours, theirs, equal_nan=numeric)
 
 
 def as_json_data(point: Point | None) -> dict[str, Any] | None:

@@ -22,14 +22,16 @@ LOSSES_TO_BLAME = 3
 class Quantity:
     """A vector of k numbers for each row, which one model learns: a loss, residuals or margins.
 
-    If its length varies, as with a mesh, only the `summary` of each vector is kept. `noisy` is
+    `summary` gives one number for a vector, which is its `badness` times `sign`. If the length
+    varies, as with a mesh, only that number is kept. `noisy` is
     whether the target gives other values at one point; None until that is declared or seen.
     """
 
-    def __init__(self, summary: Callable[..., Array], noisy: bool | None) -> None:
+    def __init__(self, summary: Callable[..., Array], sign: int, noisy: bool | None) -> None:
         self.noisy = noisy
-        self._summary, self._summarised = summary, False
+        self._summary, self._sign, self._summarised = summary, sign, False
         self._rows, self._values = 0, np.full((1, 1), np.nan)
+        self._badness = np.full(1, np.nan)
 
     @property
     def values(self) -> Array:
@@ -37,16 +39,25 @@ class Quantity:
         return self._values[: self._rows]
 
     @property
+    def badness(self) -> Array:
+        """Shape (n,): the loss, the residuals' length, or by how much a limit is broken."""
+        return self._badness[: self._rows]
+
+    @property
     def present(self) -> NDArray[np.bool_]:
-        return ~np.isnan(self.values[:, 0])
+        return ~np.isnan(self.badness)
 
     def append(self, vector: Array | None) -> None:
         if self._rows == len(self._values):
-            self._values = np.concatenate([self._values, np.full_like(self._values, np.nan)])
+            self._values, self._badness = (
+                np.concatenate([each, np.full_like(each, np.nan)])
+                for each in (self._values, self._badness)
+            )
         if vector is not None:
             if len(vector) != self._values.shape[1] and not self._summarised:
                 self._make_room_for(vector)
             self._values[self._rows] = self._summary(vector) if self._summarised else vector
+            self._badness[self._rows] = self._sign * self._summary(vector)
         self._rows += 1
 
     def _make_room_for(self, vector: Array) -> None:
@@ -77,10 +88,12 @@ class History:
         noise = problem.target.noise
         noisy = None if noise is None else callable(noise) or noise > 0
         summary = np.linalg.norm if criteria.fit else np.min
-        self.objectives = [Quantity(summary, noisy) for _ in criteria.directions]
-        self.limits = [Quantity(np.min, noisy) for _ in criteria.learnt]
+        self.objectives = [Quantity(summary, 1, noisy) for _ in criteria.directions]
+        self.limits = [Quantity(np.min, -1, noisy) for _ in criteria.learnt]
         self.quantities = [*self.objectives, *self.limits]
         self._best_row: int | None = None
+        weights = criteria.fit.weights if criteria.fit else None
+        self._noise_weight = 1.0 if weights is None else float(weights.mean())
         self._points = {_key(self.space.encode(problem.first_point)): problem.first_point}
         self._columns: dict[str, NDArray[Any]] = {
             "x": np.empty((1, self.space.dimensions)),
@@ -93,6 +106,7 @@ class History:
             "ok": np.empty(1, dtype=bool),
             "failed": np.empty(1, dtype=bool),
             "allowed": np.empty(1, dtype=bool),
+            "feasible": np.empty(1, dtype=bool),
         }
 
     def __len__(self) -> int:
@@ -116,10 +130,11 @@ class History:
             "source": source,
             "search": evaluation.search,
             "loss": np.nan if evaluation.value is None else self.problem.sign * evaluation.value,
-            "noise": np.nan if noise is None else noise,
+            "noise": np.nan if noise is None else noise * self._noise_weight,
             "cost": evaluation.cost,
             "ok": evaluation.status == "ok",
             "failed": evaluation.status != "ok" and not excused,
+            "feasible": bool(evaluation.feasible),
             "allowed": evaluation.id >= 0 or criteria.allows(evaluation.parameters),
         }
         for name, column in self._columns.items():
@@ -164,7 +179,7 @@ class History:
 
     @property
     def noise(self) -> Array:
-        """The declared variance; NaN where it is to be learnt."""
+        """The declared variance of the objective or a typical residual; NaN if it is learnt."""
         return self._columns["noise"][: len(self)]
 
     @property
@@ -184,6 +199,10 @@ class History:
     def allowed(self) -> NDArray[np.bool_]:
         """Within the bounds and the known constraints, which only earlier data may not be."""
         return self._columns["allowed"][: len(self)]
+
+    @property
+    def feasible(self) -> NDArray[np.bool_]:
+        return self._columns["feasible"][: len(self)]
 
     @property
     def noisy(self) -> bool | None:
@@ -206,6 +225,18 @@ class History:
             running = self.running.values()
             return key in {(_key(self.position(q)), self.source_index[q.source]) for q in running}
         return rows is not None
+
+    def permits(self, x: Array) -> bool:
+        """Whether a query at `x` (d,) would keep the bounds and the known constraints."""
+        return self.problem.criteria.allows(self.parameters_at(x))
+
+    def gives(self, quantity: Quantity) -> NDArray[np.bool_]:
+        """By source (M,): False if it has worked, and always without that quantity."""
+        count = len(self.source_index)
+        worked, gave = (
+            np.bincount(self.source, each, count) for each in (self.ok, quantity.present)
+        )
+        return np.asarray((gave > 0) | (worked == 0))
 
     def pairs(self, source: int, among: Indices) -> Indices:
         """Rows (2, k) of the target and of `source` at the same points, in the target's order."""

@@ -70,6 +70,11 @@ class Optimizer:
         self.costs = CostModel(self.history, self.cost_unit)
         self.strategy_name = strategy
         kind = strategy_class(strategy)
+        if not (problem.criteria.is_plain or kind.handles_any_problem):
+            raise InputError(
+                f"strategy {strategy!r} handles one objective within bounds, but this problem has "
+                f"{problem.criteria.complication}; use the strategy 'cages'"
+            )
         self.strategy = kind(self.history, self.costs, _options(kind.Options, strategy_options))
         self.spent = 0.0
         self.dropped: set[str] = set()
@@ -188,9 +193,9 @@ class Optimizer:
 
     def issue(self, proposal: Proposal) -> Query | None:
         """Turn a proposal into a running query, if the budget and the known limits allow."""
-        parameters = self.history.parameters_at(proposal.x)
-        if not self.problem.criteria.allows(parameters):
+        if not self.history.permits(proposal.x):
             return None
+        parameters = self.history.parameters_at(proposal.x)
         with isolated():
             cost = self.costs.at(self.history.space.encode(parameters), proposal.source)
         source = self.problem.sources[proposal.source]
@@ -225,11 +230,16 @@ class Optimizer:
     def best(self) -> Best | None:
         with isolated():
             estimate = self.strategy.recommend()
-        row = estimate[0] if estimate else self.history.best_row()
-        if row is None:
+        history, sign = self.history, self.problem.sign
+        if estimate is None:
+            row = history.best_row()
+            return (
+                None if row is None else Best(int(history.id[row]), sign * float(history.loss[row]))
+            )
+        if not estimate.is_likely:
             return None
-        loss = estimate[1] if estimate else float(self.history.loss[row])
-        return Best(self.history.evaluations[row].id, self.problem.sign * loss, bool(estimate))
+        chance = estimate.chance if history.limits else None
+        return Best(int(history.id[estimate.row]), sign * estimate.loss, True, chance)
 
     def state(self) -> dict[str, Any]:
         """The strategy's state, as JSON data. It changes only in `propose`."""

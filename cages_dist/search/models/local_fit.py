@@ -73,7 +73,7 @@ class Hyperparameters(NamedTuple):
 
 @dataclass(frozen=True)
 class Observations:
-    """`values` (n,) at n `points`, about the origin.
+    """`values` (n, k) or (n,) at n `points`, about the origin.
 
     `known_noise` (n,) holds variances that are added to the learnt ones, and `offset` is the prior
     variance of each source's level.
@@ -91,12 +91,14 @@ class Observations:
     def derivatives(self, theta: Hyperparameters, gp: LocalGP) -> tuple[Array, Array]:
         """The gradient (P,) and average information (P, P) of the negative log likelihood."""
         lower = lapack.dpotri(gp.factor, lower=True)[0]
-        inverse, alpha = lower + np.tril(lower, -1).T, gp.weights()
-        # Row sums of ∂K/∂θ under these two weightings give V and tr(K⁻¹ ∂K/∂θ).
-        weights = np.stack([np.broadcast_to(alpha, inverse.shape), inverse])
-        v, trace = self._weighted_rows(theta, gp.kernel, weights)
-        whitened = solve_lower(gp.factor, v)
-        return (trace.sum(axis=0) - alpha @ v) / 2, whitened.T @ whitened / 2
+        inverse, alpha = lower + np.tril(lower, -1).T, gp.weights().reshape(len(lower), -1).T
+        # Row sums of ∂K/∂θ under these weightings give each process's V, and tr(K⁻¹ ∂K/∂θ).
+        weights = np.stack([*(np.broadcast_to(each, inverse.shape) for each in alpha), inverse])
+        *pushes, trace = self._weighted_rows(theta, gp.kernel, weights)
+        fitted = sum(each @ v for each, v in zip(alpha, pushes, strict=True)) / len(alpha)
+        whitened = [solve_lower(gp.factor, v) for v in pushes]
+        information = sum(each.T @ each for each in whitened) / len(alpha)
+        return (trace.sum(axis=0) - fitted) / 2, np.asarray(information) / 2
 
     def _weighted_rows(self, theta: Hyperparameters, kernel: Kernel, weights: Array) -> Array:
         """Σⱼ weights[w, i, j] · ∂K[i, j]/∂θ, shape (W, n, P), for weights (W, n, n)."""

@@ -102,7 +102,7 @@ class Kernel:
 
 
 class Gradient(NamedTuple):
-    """The belief about the target's gradient at `point` (d,): `mean` (d,) and `covariance` (d, d).
+    """The belief about the target's gradient at `point` (d,): `mean` (k, d), `covariance` (d, d).
 
     `whitened` (n, d) is its prior covariance with the data, solved against the data's factor.
     """
@@ -114,7 +114,10 @@ class Gradient(NamedTuple):
 
 
 class LocalGP:
-    """A zero-mean process given `values` (n,) at n `points`, with variances `noise` (n,)."""
+    """k zero-mean processes with one kernel, given `values` (n, k) at n `points`.
+
+    `noise` (n,) holds variances. With values (n,), the axis of length k is left out throughout.
+    """
 
     def __init__(self, kernel: Kernel, points: Points, values: Array, noise: Array) -> None:
         self.kernel, self.points = kernel, points
@@ -133,34 +136,37 @@ class LocalGP:
             np.vstack([self.points.x, running.x]), np.append(self.points.source, running.source)
         )
         extended.factor = np.block([[self.factor, np.zeros_like(known)], [known.T, corner]])
-        extended.innovations = np.concatenate([self.innovations, np.zeros_like(noise)])
+        extended.innovations = np.concatenate(
+            [self.innovations, np.zeros((len(noise), *self.innovations.shape[1:]))]
+        )
         return extended
 
     def weights(self) -> Array:
-        """α = K⁻¹y, shape (n,): the mean is the covariance with the data, times α."""
+        """α = K⁻¹y, shape (n, k): the mean is the covariance with the data, times α."""
         return solve_lower(self.factor, self.innovations, transposed=True)
 
     def neg_log_likelihood(self) -> float:
-        """Of the values, less the constant (n / 2) log 2π."""
-        return float(self.innovations @ self.innovations / 2 + np.log(self.factor.diagonal()).sum())
+        """Of the values, less the constant (n / 2) log 2π, on average over the k processes."""
+        squares = np.vdot(self.innovations, self.innovations) / self.innovations[0].size
+        return float(squares / 2 + np.log(self.factor.diagonal()).sum())
 
     def whiten(self, points: Points) -> Array:
         """L⁻¹ k(data, points), shape (n, m)."""
         return solve_lower(self.factor, self.kernel(points, self.points).T)
 
     def mean(self, points: Points) -> Array:
-        """Shape (m,)."""
+        """Shape (m, k)."""
         return self.kernel(points, self.points) @ self.weights()
 
     def joint(self, points: Points) -> tuple[Array, Array]:
-        """The mean (m,) and covariance (m, m), without noise."""
+        """The mean (m, k) and covariance (m, m), without noise."""
         known = self.whiten(points)
-        return self.innovations @ known, self.kernel(points, points) - known.T @ known
+        return (self.innovations.T @ known).T, self.kernel(points, points) - known.T @ known
 
     def gradient(self, point: Array) -> Gradient:
         whitened = solve_lower(self.factor, self.kernel.with_gradient(point, self.points))
         covariance = self.kernel.gradient_covariance() - whitened.T @ whitened
-        return Gradient(point, self.innovations @ whitened, covariance, whitened)
+        return Gradient(point, self.innovations.T @ whitened, covariance, whitened)
 
     def against_gradient(self, gradient: Gradient, points: Points) -> tuple[Array, Array]:
         """For m points: the covariance (m, d) with the gradient, and the variance (m,)."""

@@ -2,13 +2,14 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from cages_dist.core.records import Insight
 from cages_dist.core.space import Array
+from cages_dist.search import constants
 from cages_dist.search.history import History
 from cages_dist.search.models.cost import CostModel
 
@@ -45,6 +46,22 @@ class Proposal:
     search: int = 0
 
 
+class Estimate(NamedTuple):
+    """A model's view of a row of a noisy target: its loss, and the `chance` that it is feasible."""
+
+    row: int
+    loss: float
+    chance: float
+
+    @property
+    def is_likely(self) -> bool:
+        return self.chance >= constants.LIKELY_FEASIBLE
+
+    def rank(self) -> tuple[float, float]:
+        """Lower is better."""
+        return -min(self.chance, constants.LIKELY_FEASIBLE), self.loss
+
+
 class Strategy(ABC):
     """Decides what to evaluate next, from the history and a small state of its own.
 
@@ -54,6 +71,8 @@ class Strategy(ABC):
 
     Options: ClassVar[type[Strict]] = Strict
     State: ClassVar[type[Strict]] = Strict
+    # Whether it copes with constraints, residuals and several objectives.
+    handles_any_problem: ClassVar[bool] = False
 
     def __init__(self, history: History, costs: CostModel, options: Strict) -> None:
         self.history = history
@@ -65,8 +84,8 @@ class Strategy(ABC):
     def propose(self, request: ProposalRequest) -> Proposal | None:
         """The next query, given those still running; None if no source on offer is of use."""
 
-    def recommend(self) -> tuple[int, float] | None:
-        """On a noisy target, the row with the lowest estimated loss, and that estimate."""
+    def recommend(self) -> Estimate | None:
+        """On a noisy target, the best row by a model's estimate."""
         return None
 
     def insight(self) -> Insight | None:

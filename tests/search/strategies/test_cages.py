@@ -7,7 +7,8 @@ import pytest
 from cages_dist import Optimizer, Parameter, Problem, Source, optimize
 from cages_dist.problems import rosenbrock
 from cages_dist.search.strategies.cages.context import rows_of
-from cages_dist.search.strategies.cages.model import LocalModel, window_of
+from cages_dist.search.strategies.cages.fitting import kept_fit
+from cages_dist.search.strategies.cages.model import model_of
 from cages_dist.search.strategies.cages.step import change_bound
 
 OPTIMUM = np.array([0.3, 0.65, 0.2, 0.55])
@@ -197,7 +198,7 @@ def test_the_reported_gradient_is_the_targets():
 def test_the_steps_closed_form_agrees_with_the_posterior():
     optimizer = run(problem(cheap=lambda x: valley(x - 0.05)), 40)
     history, search = optimizer.history, optimizer.strategy.state.searches["0"]
-    model = LocalModel(window_of(history, rows_of(history, 0), search), search.fit)
+    model = model_of(history, rows_of(history, 0), search, kept_fit)
     u = np.array([0.5, -0.2, 0.3, 0.4])
 
     def by_posterior(u):

@@ -9,10 +9,12 @@ from cages_dist.core.records import Insight
 from cages_dist.core.space import Array
 from cages_dist.search import constants
 from cages_dist.search.history import TARGET
-from cages_dist.search.strategies.base import Proposal, ProposalRequest, Strategy
+from cages_dist.search.strategies.base import Estimate, Proposal, ProposalRequest, Strategy
+from cages_dist.search.strategies.cages import front
 from cages_dist.search.strategies.cages.context import SearchContext
 from cages_dist.search.strategies.cages.insight import describe, estimate_of
 from cages_dist.search.strategies.cages.learning import learn
+from cages_dist.search.strategies.cages.merit import front_rows
 from cages_dist.search.strategies.cages.proposing import next_query
 from cages_dist.search.strategies.cages.state import CagesState, Search
 
@@ -22,6 +24,7 @@ class Cages(Strategy):
 
     State = CagesState
     state: CagesState
+    handles_any_problem = True
 
     def propose(self, request: ProposalRequest) -> Proposal | None:
         if self._is_overcommitted(request):
@@ -34,22 +37,30 @@ class Cages(Strategy):
                 return proposal
         return self.propose(request) if self._active() != active else None
 
-    def recommend(self) -> tuple[int, float] | None:
-        if not self.history.noisy:
+    def recommend(self) -> Estimate | None:
+        if not self.history.noisy or self._has_front:
             return None
         searches = self.state.searches.items()
         estimates = (estimate_of(self.history, int(key), search) for key, search in searches)
-        return min(filter(None, estimates), key=lambda estimate: estimate[1], default=None)
+        return min(filter(None, estimates), key=Estimate.rank, default=None)
 
     def insight(self) -> Insight | None:
         estimate = self.recommend()
-        row = estimate[0] if estimate else self.history.best_row()
+        row = estimate.row if estimate else self.history.best_row()
+        if row is None and (
+            miss := self.history.problem.criteria.nearest_miss(self.history.evaluations)
+        ):
+            row = self.history.id.tolist().index(miss.id)
         return None if row is None else describe(self.history, self.state, row)
+
+    @property
+    def _has_front(self) -> bool:
+        return len(self.history.objectives) > 1
 
     def _advance(self, index: int, request: ProposalRequest) -> Proposal | None:
         """Let one search learn from its new results, and then propose."""
         search = self.state.searches[str(index)]
-        context = SearchContext(self.history, self.costs, request, index, np.array(search.centre))
+        context = SearchContext(self.history, self.costs, request, index, search)
         search, model = learn(context, search)
         proposal = next_query(context, search, model)
         if not proposal and TARGET in context.affordable and not context.running:
@@ -66,6 +77,8 @@ class Cages(Strategy):
         return request.remaining / self.costs.at(centre, TARGET)
 
     def _workers_per_search(self) -> int:
+        if self._has_front:
+            return constants.WORKERS_PER_GAP
         return constants.WORKERS_PER_DIMENSION * (self.history.space.dimensions + 1)
 
     def _is_overcommitted(self, request: ProposalRequest) -> bool:
@@ -79,19 +92,28 @@ class Cages(Strategy):
     def _has_room_for_more(self, request: ProposalRequest) -> bool:
         if not self.state.searches:
             return True
-        active, best = len(self._active()), self.history.best_row()
+        history, active = self.history, len(self._active())
+        if request.workers <= active * self._workers_per_search():
+            return False
+        best = history.best_row()
+        fruits = front_rows(history) if self._has_front else [] if best is None else [best]
         ended = len(self.state.searches) - active
-        if best is not None and ended - self.history.search[best] > constants.FRUITLESS_SEARCHES:
+        if ended - history.search[fruits].max(initial=-1) > constants.FRUITLESS_SEARCHES:
             return False
         needed = constants.PARALLEL_BUDGET * (active + 1) if active else 2
-        idle_workers = request.workers > active * self._workers_per_search()
-        return idle_workers and self._target_evaluations_left(request) >= needed
+        if self._has_front:
+            needed = 1 + 2 * active if fruits or not active else math.inf
+        return self._target_evaluations_left(request) >= needed
 
     def _in_order_of_need(self, active: list[int], request: ProposalRequest) -> list[int]:
         """The least busy first; but the end of the budget goes to the one that is ahead."""
         history = self.history
-        if len(active) > 1 and self._target_evaluations_left(request) < len(active) + 2:
-            judged = history.ok & (history.source == TARGET)
+        if (
+            len(active) > 1
+            and not self._has_front
+            and self._target_evaluations_left(request) < len(active) + 2
+        ):
+            judged = history.feasible & (history.source == TARGET)
             lowest = [
                 history.loss[judged & (history.search == i)].min(initial=np.inf) for i in active
             ]
@@ -102,6 +124,10 @@ class Cages(Strategy):
     def _begin(self, request: ProposalRequest) -> None:
         """Add a search, unless the space has no place left for one."""
         searches = self.state.searches
+        if self._has_front:
+            earlier = list(searches.values())
+            searches[str(len(earlier))] = front.next_search(self.history, earlier, request.rng)
+            return
         start = self._remote_point(request) if searches else self.history.start()
         if start is not None:
             radius, point = constants.FIRST_RADIUS * math.sqrt(len(start)), start.tolist()
@@ -112,7 +138,9 @@ class Cages(Strategy):
         history, searches = self.history, self.state.searches.values()
         visited = np.array([point for each in searches for point in (each.start, each.centre)])
         shape = constants.START_CANDIDATES, visited.shape[1]
-        points = history.space.snap(request.rng.random(shape))
+        points = history.domain.admit(request.rng.random(shape), visited[0])
         gaps = np.linalg.norm(points[:, None] - visited, axis=2).min(axis=1)
         remote = points[(-gaps).argsort(kind="stable")[: np.count_nonzero(gaps)]]
-        return next((x for x in remote if not history.settled(x, TARGET)), None)
+        return next(
+            (x for x in remote if not history.settled(x, TARGET) and history.permits(x)), None
+        )

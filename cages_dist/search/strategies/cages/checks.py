@@ -9,16 +9,17 @@ from cages_dist.search.strategies.cages.context import SearchContext, is_plateau
 from cages_dist.search.strategies.cages.hearing import next_hearing
 from cages_dist.search.strategies.cages.model import LocalModel
 from cages_dist.search.strategies.cages.state import Search
-from cages_dist.search.strategies.cages.step import best_step
+from cages_dist.search.strategies.cages.step import safe_step
 
 
 def pair(context: SearchContext, search: Search) -> Proposal | None:
     """A point of the target on a cheap source: at the start, and before a source is heard again."""
-    points, ignored = context.history.x[context.verified], search.trust.ignored
+    points = context.history.x[context.verified]
+    ignored = {source for each in search.beliefs.values() for source in each.trust.ignored}
     cheap = [each for each in context.affordable if each != TARGET]
-    heard = [each for each in cheap if each not in ignored]
+    heard = [each for each in cheap if each not in search.belief(0).trust.ignored]
     first = context.first_open(points[: constants.PAIRS], heard, "pair")
-    if first or len(points) + 1 < next_hearing(search.trust):
+    if first or len(points) + 1 < next_hearing(search):
         return first
     appealing = [each for each in cheap if each in ignored and context.price[each] < constants.DEAR]
     return context.first_open(points[-constants.PAIRS :], appealing, "pair")
@@ -33,8 +34,11 @@ def repeat(context: SearchContext, model: LocalModel) -> Proposal | None:
     if history.noisy is not None or len(context.verified) <= constants.FIRST_HEARING:
         return None
     # A few values of the target can hide its noise, so noise in any source raises the question.
-    noise = np.sqrt(model.noise[model.window.source].max())
-    suspect = noise >= constants.SUSPECT_NOISE * np.ptp(history.loss[leaders])
+    suspect = any(
+        np.sqrt(each.noise[each.window.source].max())
+        >= constants.SUSPECT_NOISE * np.ptp(each.window.quantity.values[leaders], axis=0).max()
+        for each, _ in model.stakes
+    )
     unbeaten = (context.verified > leaders[0]).sum() > context.dimensions + constants.LEADERS
     if not (suspect or unbeaten) or TARGET not in context.affordable:
         return None
@@ -45,8 +49,11 @@ def repeat(context: SearchContext, model: LocalModel) -> Proposal | None:
     return Proposal(history.x[leaders[0]], TARGET, "repeat", context.index)
 
 
-def check(context: SearchContext, search: Search) -> Proposal | None:
-    """The centre on the target, once the cheap sources have used up the search's patience."""
+def check(context: SearchContext, search: Search, model: LocalModel) -> Proposal | None:
+    """The centre on the target, once the cheap sources have used up the search's patience.
+
+    It is short if the region has shrunk to the doubt about where the target's optimum lies.
+    """
     history, paid = context.history, context.paid
     in_flight = sum(query.role == "check" for query in context.running)
     if in_flight > context.request.workers // constants.WORKERS_PER_CHECK:
@@ -56,6 +63,8 @@ def check(context: SearchContext, search: Search) -> Proposal | None:
     since = history.id[paid] > last
     plateau = is_plateau(history.loss[paid[since]])
     patience = constants.MIN_PATIENCE if plateau else search.patience
+    if model.level_doubt() > constants.LEVEL_DOUBT:
+        patience = constants.LEVEL_PATIENCE
     if TARGET not in context.affordable:
         # It would be the last check, which only a source that is all but free keeps waiting.
         patience = constants.MAX_PATIENCE + 1
@@ -75,9 +84,9 @@ def last_check(context: SearchContext, model: LocalModel) -> Proposal | None:
         return None
     nudge = constants.SHORTEST_STEP * request.rng.uniform(-1, 1, context.dimensions)
     points = [
-        best_step(model, constants.CENTRE_CAUTION),
-        *history.x[model.window.rows[: constants.KEPT_PER_SOURCE]],
-        history.space.snap(model.centre + model.region.axes @ nudge),
+        safe_step(model, constants.LAST_SAFETY),
+        *history.x[model.lead.window.rows[: constants.KEPT_PER_SOURCE]],
+        *context.admit((model.centre + model.region.axes @ nudge)[None]),
     ]
     affordable = (x for x in points if context.costs.at(x, TARGET) <= request.remaining)
     return context.first_open(affordable, [TARGET], "check", again=bool(history.noisy))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
 import torch
@@ -11,11 +12,14 @@ from cages_dist.search import constants
 from cages_dist.search.history import TARGET, History, Indices
 from cages_dist.search.models.cost import CostModel
 from cages_dist.search.strategies.base import Proposal, ProposalRequest
+from cages_dist.search.strategies.cages.merit import merit_of
+from cages_dist.search.strategies.cages.state import Search
 
 
 def rows_of(history: History, index: int) -> Indices:
-    """A search's rows of the history, and those that belong to no search."""
-    return np.flatnonzero((history.search == index) | (history.search < 0))
+    """A search's rows of the history and those of no search. Along a front, all rows are shared."""
+    shared = len(history.objectives) > 1
+    return np.flatnonzero((history.search == index) | (history.search < 0) | shared)
 
 
 def is_plateau(losses: Array) -> bool:
@@ -24,9 +28,9 @@ def is_plateau(losses: Array) -> bool:
 
 
 class SearchContext:
-    """The facts about search `index`, whose centre is `centre` (d,).
+    """The facts about search `index`.
 
-    `own` are its rows, `paid` those that are not earlier data, and `verified` those where the
+    `own` are its rows, `paid` those that it asked for, and `verified` those where the
     target worked. `cost` (M,) is by source, in the run's unit; `spare` is the budget less what a
     last check needs, and `affordable` are the free sources within it. `price` (M,), `spending` by
     paid row, `spent` and `left` count evaluations of the target, and nothing in them is free.
@@ -38,22 +42,46 @@ class SearchContext:
         costs: CostModel,
         request: ProposalRequest,
         index: int,
-        centre: Array,
+        search: Search,
     ) -> None:
         self.history, self.costs, self.request, self.index = history, costs, request, index
-        self.dimensions = history.space.dimensions
+        self.dimensions, centre = history.space.dimensions, np.array(search.centre)
+        self.centre, self.merit = centre, merit_of(history, search.aim)
         self.own = own = rows_of(history, index)
-        self.paid = own[own >= history.earlier]
-        self.verified = own[(history.source[own] == TARGET) & history.ok[own]]
+        self.paid = own[
+            (own >= history.earlier) & ((history.search[own] == index) | (search.aim is None))
+        ]
+        self.verified = own[
+            (history.source[own] == TARGET) & history.ok[own] & history.allowed[own]
+        ]
         self.running = [query for query in history.running.values() if query.search == index]
         self.cost = np.array([costs.at(centre, each) for each in history.source_index.values()])
         exact = costs.unit == "declared" and not callable(history.problem.target.cost)
-        self.spare = request.remaining - self.cost[TARGET] * (1 if exact else constants.RESERVE)
+        # A last check that breaks a limit shows where the limit is, and a second can then keep it.
+        checks = constants.LAST_CHECKS if history.limits and search.aim is None else 1
+        reserve = checks * (1 if exact else constants.RESERVE)
+        self.spare = request.remaining - self.cost[TARGET] * reserve
         self.affordable = [each for each in request.sources if self.cost[each] <= self.spare]
         self.price = self._priced(self.cost)
         self.spending = self._priced(history.cost[self.paid])
         self.spent = float(self.spending.sum())
         self.left = float(request.remaining / self.cost[TARGET])
+
+    @cached_property
+    def loss(self) -> Array:
+        """The merit (n,) of each row's own values, with a steep penalty for breaking a limit."""
+        history = self.history
+        loss = history.loss
+        if len(history.objectives) > 1:
+            loss = self.merit.value([each.values for each in history.objectives])
+        steep = constants.RAW_PENALTY * _spread(loss[self.own]) if history.limits else 0
+        for limit in history.limits:
+            loss = loss + steep * np.fmax(limit.badness, 0) / _spread(limit.badness[self.own])
+        return np.where(history.allowed, loss, np.nan)
+
+    def admit(self, points: Array) -> Array:
+        """Points (m, d), moved to where the bounds, the integers and known constraints allow."""
+        return self.history.domain.admit(points, self.centre)
 
     def prices(self, points: Array, source: int) -> Array:
         """Shape (m,), at points (m, d)."""
@@ -65,18 +93,27 @@ class SearchContext:
 
     def leaders(self) -> Indices:
         """The rows of the target's lowest losses, the lowest first."""
-        order = self.history.loss[self.verified].argsort(kind="stable")
+        order = self.loss[self.verified].argsort(kind="stable")
         return np.asarray(self.verified[order[: constants.LEADERS]])
 
     def first_open(
         self, points: Iterable[Array], sources: list[int], role: str, *, again: bool = False
     ) -> Proposal | None:
-        """The first of the points and sources that is not settled; with `again`, the first."""
+        """The first of the points and sources that is allowed and, unless `again`, not settled."""
         history = self.history
         found = (
-            (x, each) for x in points for each in sources if again or not history.settled(x, each)
+            (x, each)
+            for x in points
+            for each in sources
+            if (again or not history.settled(x, each)) and history.permits(x)
         )
         return next((Proposal(x, source, role, self.index) for x, source in found), None)
 
     def _priced(self, cost: Array) -> Array:
         return np.asarray(np.maximum(cost / self.cost[TARGET], constants.MIN_PRICE))
+
+
+def _spread(values: Array) -> float:
+    """The median distance of the values (n,) from their median, ignoring NaN; never 0."""
+    values = np.unique(values[~np.isnan(values)])
+    return float(np.median(np.abs(values - np.median(values)))) if len(values) > 1 else 1.0

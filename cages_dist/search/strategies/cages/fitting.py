@@ -7,13 +7,18 @@ import numpy as np
 
 from cages_dist.core.space import Array
 from cages_dist.search import constants
-from cages_dist.search.history import TARGET, History
+from cages_dist.search.history import TARGET
 from cages_dist.search.models.local_fit import Hyperparameters, Prior
 from cages_dist.search.strategies.cages.region import hyperparameters
 from cages_dist.search.strategies.cages.state import Fit
 from cages_dist.search.strategies.cages.window import Window
 
 logger = logging.getLogger(__name__)
+
+
+def kept_fit(window: Window, last: Fit | None) -> Fit:
+    """The last fit, if there is one."""
+    return last or new_fit(window, None, cold=True)
 
 
 def updated_fit(window: Window, last: Fit | None) -> Fit:
@@ -30,14 +35,14 @@ def updated_fit(window: Window, last: Fit | None) -> Fit:
 def new_fit(window: Window, last: Fit | None, *, cold: bool) -> Fit:
     """The most probable hyperparameters from the `last` ones and, if `cold`, from afresh too."""
     history, rows = window.history, len(window.history)
-    units = [_unit(history, source) for source in history.source_index.values()]
+    units = [_unit(window, source) for source in history.source_index.values()]
     prior, spread = prior_for(window, units)
     before, starts = hyperparameters(history, last), []
     if last and last.units == units:
         starts.append((before, constants.WARM_STEPS))
     if cold := cold or not starts:
         starts += [(start, constants.COLD_STEPS) for start in _cold_starts(window, prior, before)]
-    data = window.observations(units, spread)
+    data = window.observations(units, spread, sketched=True)
     try:
         fits = [prior.most_probable(data, start, steps) for start, steps in starts]
         best = min(fits, key=lambda fit: fit[0])[1]
@@ -56,7 +61,7 @@ def new_fit(window: Window, last: Fit | None, *, cold: bool) -> Fit:
 def prior_for(window: Window, units: list[float]) -> tuple[Prior, float]:
     """The prior that suits the scales of a window, and the spread of its values."""
     history, radius, dimensions = window.history, window.region.radius, len(window.region.centre)
-    values = window.deviation / np.take(units, window.source)
+    values = window.deviation / np.take(units, window.source)[:, None]
     spread = _size(values) or float(np.abs(window.level).max()) or 1.0
     near_spread = _size(values[: len(values) // 2 + 2]) or spread
     slope = spread / (radius * max(_size(window.radii), 1 / 2))
@@ -73,7 +78,7 @@ def prior_for(window: Window, units: list[float]) -> tuple[Prior, float]:
     log_normal("log_slope", 1, constants.FINE_SLOPE, slope)
     log_normal("log_error", ..., constants.ERROR_SLOPE, slope)
     log_normal("log_noise", ..., constants.NOISE, near_spread)
-    if history.noisy and history.problem.target.noise is None:
+    if window.quantity.noisy and history.problem.target.noise is None:
         centre.log_noise[TARGET] = math.log(constants.PLAIN_NOISE * near_spread)
     # The target is the shared part itself.
     centre.log_error[:, TARGET], width.log_error[:, TARGET] = -constants.MAX_DECAY, 0
@@ -101,26 +106,27 @@ def _cold_starts(window: Window, prior: Prior, before: Hyperparameters) -> list[
 
 
 def _size(values: Array) -> float:
-    return math.sqrt(values @ values / len(values))
+    return math.sqrt(np.vdot(values, values) / values.size)
 
 
-def _unit(history: History, source: int) -> float:
+def _unit(window: Window, source: int) -> float:
     """How much `source` changes per unit of the target, at the first points that they share.
 
     This only takes up a reversed sign or a grossly different scale; the kernel learns the rest.
     """
     if source == TARGET:
         return 1.0
-    rows = history.pairs(source, np.flatnonzero(np.abs(history.loss) < constants.HUGE))
+    history, quantity = window.history, window.quantity
+    rows = history.pairs(source, np.flatnonzero(np.abs(quantity.badness) < constants.HUGE))
     rows = rows[:, : 2 * constants.PAIRS]
     distance = np.linalg.norm(np.diff(history.x[rows[0]], axis=0), axis=1)
     # Slopes rather than differences, or the one longest move would decide.
-    ours, theirs = np.diff(history.loss[rows])[:, distance > 0] / distance[distance > 0]
+    ours, theirs = (
+        np.diff(quantity.values[rows], axis=1)[:, distance > 0] / distance[distance > 0, None]
+    )
     if not (ours.any() and theirs.any()):
         return 1.0
     ratio = _size(theirs) / _size(ours)
     size = 1.0 if abs(math.log(ratio)) < math.log(constants.SAME_SCALE) else ratio
-    mirrored = len(ours) + 1 >= constants.PAIRS and ours @ theirs < constants.MIRRORED * ratio * (
-        ours @ ours
-    )
-    return -size if mirrored else size
+    mirrored = np.vdot(ours, theirs) < constants.MIRRORED * ratio * np.vdot(ours, ours)
+    return -size if mirrored and len(ours) + 1 >= constants.PAIRS else size

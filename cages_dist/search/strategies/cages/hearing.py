@@ -1,6 +1,7 @@
 """Which cheap sources stay in the model: those that help it to predict the target.
 
 A source that does not would still bend the lengthscales and the metric, which all sources share.
+Each quantity has hearings of its own: a source may be right about lift, and wrong about drag.
 """
 
 import math
@@ -9,43 +10,42 @@ from cages_dist.search import constants
 from cages_dist.search.history import TARGET
 from cages_dist.search.strategies.cages.context import SearchContext
 from cages_dist.search.strategies.cages.fitting import new_fit, prior_for
-from cages_dist.search.strategies.cages.model import window_of
-from cages_dist.search.strategies.cages.region import hyperparameters
-from cages_dist.search.strategies.cages.state import Fit, Search, Trust
+from cages_dist.search.strategies.cages.region import TrustRegion, hyperparameters
+from cages_dist.search.strategies.cages.state import Fit, Search
 from cages_dist.search.strategies.cages.window import Window
 
 
-def next_hearing(trust: Trust) -> float:
+def next_hearing(search: Search) -> float:
     """How many values the target will have then."""
-    return max(constants.FIRST_HEARING, math.ceil(constants.HEARING_GROWTH * trust.heard_at))
+    return max(constants.FIRST_HEARING, math.ceil(constants.HEARING_GROWTH * search.heard_at))
 
 
 def hear_sources(context: SearchContext, search: Search) -> Search:
     """If a hearing is due, fit with and without each source in turn, and keep the better."""
-    if len(context.verified) < next_hearing(search.trust):
+    if len(context.verified) < next_hearing(search):
         return search
-    for source in range(TARGET + 1, len(context.cost)):
-        search = _hear(context, search, source)
-    return search.but(trust=search.trust.but(heard_at=len(context.verified)))
+    for quantity in range(len(context.history.quantities)):
+        for source in range(TARGET + 1, len(context.cost)):
+            search = _hear(context, search, quantity, source)
+    return search.but(heard_at=len(context.verified))
 
 
-def _hear(context: SearchContext, search: Search, source: int) -> Search:
-    trust, key, was_ignored = search.trust, str(source), source in search.trust.ignored
+def _hear(context: SearchContext, search: Search, quantity: int, source: int) -> Search:
+    history, belief = context.history, search.belief(quantity)
+    trust, key, was_ignored = belief.trust, str(source), source in belief.trust.ignored
     trusting = trust.but(ignored=[each for each in trust.ignored if each != source])
-    with_it = window_of(context.history, context.own, search.but(trust=trusting))
+    with_it = Window(history, context.own, TrustRegion(history, search), quantity, trusting)
     if (with_it.source == source).sum() < constants.PAIRS or TARGET not in with_it.source:
         return search
     without = with_it.only(with_it.source != source)
-    fit_with = new_fit(with_it, search.fit, cold=was_ignored)
-    fit_without = new_fit(without, search.fit, cold=not was_ignored)
+    fit_with = new_fit(with_it, belief.fit, cold=was_ignored)
+    fit_without = new_fit(without, belief.fit, cold=not was_ignored)
     gain = _target_likelihood(with_it, fit_with) - _target_likelihood(without, fit_without)
     trust = trusting.but(evidence=trust.evidence | {key: [*trust.evidence.get(key, []), gain]})
     if gain > constants.MIN_EVIDENCE:
-        return search.but(trust=trust, fit=fit_with)
-    since = trust.since | {key: len(context.history)}
-    return search.but(
-        trust=trust.but(ignored=[*trust.ignored, source], since=since), fit=fit_without
-    )
+        return search.believing(quantity, trust=trust, fit=fit_with)
+    trust = trust.but(ignored=[*trust.ignored, source], since=trust.since | {key: len(history)})
+    return search.believing(quantity, trust=trust, fit=fit_without)
 
 
 def _target_likelihood(window: Window, fit: Fit) -> float:
@@ -56,7 +56,7 @@ def _target_likelihood(window: Window, fit: Fit) -> float:
     theta, cheap = hyperparameters(window.history, fit), window.source != TARGET
 
     def log_likelihood(part: Window) -> float:
-        data = part.observations(fit.units, fit.spread)
+        data = part.observations(fit.units, fit.spread, sketched=True)
         return -data.posterior(theta).neg_log_likelihood() if len(part) else 0.0
 
     # The last term undoes the price of the target's level, whose prior is as wide as the spread.

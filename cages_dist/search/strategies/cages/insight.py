@@ -1,6 +1,8 @@
 """What a search has learnt, in the terms of a result. Nothing here changes the state."""
 
 import math
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -8,10 +10,13 @@ from cages_dist.core.records import Insight, Slice
 from cages_dist.core.space import Array
 from cages_dist.search import constants
 from cages_dist.search.history import TARGET, History, Indices
+from cages_dist.search.strategies.base import Estimate
 from cages_dist.search.strategies.cages.context import rows_of
 from cages_dist.search.strategies.cages.fitting import new_fit, updated_fit
-from cages_dist.search.strategies.cages.model import LocalModel, window_of
-from cages_dist.search.strategies.cages.state import CagesState, Search, Trust
+from cages_dist.search.strategies.cages.limits import multipliers
+from cages_dist.search.strategies.cages.model import LocalModel, model_of
+from cages_dist.search.strategies.cages.sensitivity import determination, limits_at
+from cages_dist.search.strategies.cages.state import Belief, CagesState, Search
 
 # For the report, which has room for so many slices of so many points.
 SLICES, SLICE_POINTS = 12, 25
@@ -21,13 +26,13 @@ CLUSTER = 0.02
 WEAKEST = 1e-4
 
 
-def estimate_of(history: History, index: int, search: Search) -> tuple[int, float] | None:
+def estimate_of(history: History, index: int, search: Search) -> Estimate | None:
     """The search's most promising evaluation of a noisy target, given even the latest results."""
     own = rows_of(history, index)
     if search.estimate and not (own >= search.seen).any():
         return search.estimate
-    window = window_of(history, own, search)
-    return LocalModel(window, updated_fit(window, search.fit)).most_promising() if window else None
+    model = model_of(history, own, search, updated_fit)
+    return model.most_promising() if model else None
 
 
 def describe(history: History, state: CagesState, row: int) -> Insight | None:
@@ -38,22 +43,31 @@ def describe(history: History, state: CagesState, row: int) -> Insight | None:
     search, own = search.but(centre=history.x[row].tolist()), rows_of(history, index)
     if not (model := _overview(history, own, search)):
         return None
-    counts = np.bincount(model.window.source, minlength=len(problem.sources))
+    counts = np.bincount(model.lead.window.source, minlength=len(problem.sources))
     # With fewer values, a source's correlation would be little more than the prior's.
     known = [each for each, count in enumerate(counts) if each == TARGET or count > constants.PAIRS]
-    correlation = model.correlation()
-    signed, latent = correlation[TARGET] * np.sign(model.fit.units), _latent_map(correlation)
-    gradient = model.gp.gradient(0 * model.centre)
-    return Insight(
+    correlation = model.lead.correlation()
+    signed, latent = correlation[TARGET] * np.sign(model.lead.fit.units), _latent_map(correlation)
+    insight = Insight(
         correlation={problem.sources[each].name: float(signed[each]) for each in known},
         latent={problem.sources[each].name: latent[each].tolist() for each in known},
-        gradient=(problem.sign * gradient.mean).tolist(),
-        gradient_sd=np.sqrt(gradient.covariance.diagonal().clip(0)).tolist(),
-        converged=search.ended,
+        gradient=[],
+        gradient_sd=[],
         searches=len(state.searches),
         evidence=_evidence(history, state),
-        headroom=_headroom(history, own, search),
+    )
+    if search.aim:
+        return insight
+    deviation = model.sensitivity[0] * np.sqrt(model.lead.gradient.covariance.diagonal().clip(0))
+    return replace(
+        insight,
+        gradient=(problem.sign * model.gradient).tolist(),
+        gradient_sd=deviation.tolist(),
+        converged=search.ended,
+        headroom=_headroom(history, own, search) if history.feasible[row] else None,
         slices=_slices(model),
+        limits=limits_at(model, history.evaluations[row]),
+        determination=determination(model) if problem.criteria.fit else {},
     )
 
 
@@ -63,30 +77,46 @@ def _overview(history: History, own: Indices, search: Search) -> LocalModel | No
     distance = np.linalg.norm(history.x[own] - search.centre, axis=1)
     # The cluster at the very centre would leave no room in the window for anything else.
     apart = own[(distance == 0) | (distance > CLUSTER * radius)]
-    window = window_of(history, apart, search.but(radius=radius, trust=Trust()))
-    return LocalModel(window, new_fit(window, search.fit, cold=True)) if window else None
+    beliefs = {key: Belief(fit=each.fit) for key, each in search.beliefs.items()}
+    search = search.but(radius=radius, beliefs=beliefs)
+    return model_of(history, apart, search, partial(new_fit, cold=True))
 
 
 def _headroom(history: History, own: Indices, search: Search) -> float | None:
     """What the target's slope could still bring over a fixed distance, at an optimist's guess.
 
-    At a smooth optimum the slope vanishes as the search narrows. On a kink or in ripples, the
-    doubt about it stays however close the points are.
+    At a smooth optimum the slope vanishes as the search narrows, or active limits balance it. On a
+    kink or in ripples, the doubt about it stays however close the points are.
     """
-    if not (window := window_of(history, own, search)):
+    if not (model := model_of(history, own, search, partial(new_fit, cold=False))):
         return None
-    model = LocalModel(window, new_fit(window, search.fit, cold=False))
-    centre = model.centre
-    gradient = model.gp.gradient(0 * centre)
-    free = np.where(gradient.mean > 0, centre > 0, centre < 1)
-    reach = constants.HEADROOM_REACH * math.sqrt(len(centre)) / search.radius
-    axes = max(reach, 1) * free[:, None] * window.region.axes
-    doubt = math.sqrt(abs(np.trace(axes.T @ gradient.covariance @ axes)))
-    return float(np.linalg.norm(gradient.mean @ axes) + constants.OPTIMISM * doubt)
+    centre, slope, slack = model.centre, model.gradient, 0.0
+    reach = max(constants.HEADROOM_REACH * math.sqrt(len(centre)) / search.radius, 1)
+    if history.problem.criteria.constraints:
+        edges = [each._replace(distance=each.distance / reach) for each in model.edges]
+        *held, _ = multipliers(slope @ model.region.axes, edges)
+        for weights, each in zip(held, edges, strict=False):
+            slope = slope - weights @ each.normals @ model.region.to_radii
+            slack += reach * float(weights @ each.distance.clip(0))
+    free = np.where(slope > 0, centre > 0, centre < 1)
+    axes = reach * free[:, None] * model.region.axes
+    covariance = np.sum(
+        [weight**2 * each.gradient.covariance for each, weight in model.stakes], axis=0
+    )
+    doubt = math.sqrt(abs(np.trace(axes.T @ covariance @ axes)))
+    headroom = float(np.linalg.norm(slope @ axes) + constants.OPTIMISM * doubt) + slack
+    # A sum of squares cannot fall below 0.
+    return (
+        min(headroom, float(model.merit.value(model.base)))
+        if history.problem.criteria.fit
+        else headroom
+    )
 
 
 def _evidence(history: History, state: CagesState) -> dict[str, list[float]]:
-    trusts = [search.trust for search in state.searches.values()]
+    """From the hearings about the first objective, which searches along a front hand on."""
+    searches = list(state.searches.values())
+    trusts = [each.belief(0).trust for each in searches[-1 if searches[0].aim else 0 :]]
     return {
         name: [nats for trust in trusts for nats in trust.evidence.get(str(source), [])]
         for name, source in history.source_index.items()
@@ -105,22 +135,24 @@ def _latent_map(correlation: Array) -> Array:
 
 def _slices(model: LocalModel) -> list[Slice]:
     """Along the parameters that matter most, as far as the model's nearer points reach."""
-    history, window = model.history, model.window
+    history, lead, window = model.history, model.lead, model.lead.window
     reach = np.linalg.norm(model.region.axes, axis=1) * max(np.median(window.radii), 1)
     reach = np.maximum(reach, 2 * history.space.resolution(model.centre))
     low, high = (model.centre - reach).clip(0, 1), (model.centre + reach).clip(0, 1)
-    steepest = np.linalg.norm(model.gp.kernel.metric, axis=0).argsort()[::-1][:SLICES]
+    steepest = np.linalg.norm(lead.gp.kernel.metric, axis=0).argsort()[::-1][:SLICES]
     slices = []
     for column in np.sort(steepest):
         points = np.tile(model.centre, (SLICE_POINTS, 1))
         points[:, column] = np.linspace(low[column], high[column], SLICE_POINTS)
-        mean, covariance = model.gp.joint(model.at(points))
+        change, covariance = lead.gp.joint(lead.at(points))
+        values = change + window.level[TARGET]
+        sensitivity = [lead.scale(model.merit.weights([each])[0]) for each in values]
         slices.append(
             Slice(
                 label=history.space.labels[column],
                 positions=points[:, column].tolist(),
-                mean=(history.problem.sign * (mean + window.level[TARGET])).tolist(),
-                sd=np.sqrt(covariance.diagonal().clip(0)).tolist(),
+                mean=(history.problem.sign * model.merit.value([values])).tolist(),
+                sd=(np.sqrt(covariance.diagonal().clip(0)) * sensitivity).tolist(),
             )
         )
     return slices

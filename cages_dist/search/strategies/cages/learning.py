@@ -6,9 +6,9 @@ from cages_dist.search import constants
 from cages_dist.search.history import Indices
 from cages_dist.search.strategies.cages import survey
 from cages_dist.search.strategies.cages.context import SearchContext
-from cages_dist.search.strategies.cages.fitting import updated_fit
+from cages_dist.search.strategies.cages.fitting import kept_fit, updated_fit
 from cages_dist.search.strategies.cages.hearing import hear_sources
-from cages_dist.search.strategies.cages.model import LocalModel, window_of
+from cages_dist.search.strategies.cages.model import LocalModel, model_of
 from cages_dist.search.strategies.cages.state import Search
 
 
@@ -21,34 +21,45 @@ def learn(context: SearchContext, search: Search) -> tuple[Search, LocalModel | 
     news = context.own[context.own >= search.seen]
     if len(news):
         search = hear_sources(context, search).but(seen=len(history))
-    window = window_of(history, context.own, search)
-    if not len(window):
+    before, stale = search, len(news) or not search.belief(0).fit
+    if not (model := model_of(history, context.own, search, updated_fit if stale else kept_fit)):
         return search, None
-    if search.fit and not len(news):
-        return search, LocalModel(window, search.fit)
-    model, before = LocalModel(window, updated_fit(window, search.fit)), search
-    search = _recentred(context, search.but(fit=model.fit), model, news)
-    for row in news:
+    if not stale:
+        return search, model
+    for each in model.outputs:
+        search = search.believing(each.window.number, fit=each.fit)
+    search = _recentred(context, search, model, news)
+    for row in news if search.aim is None else np.intersect1d(news, context.paid):
         search = _after_result(context, search, model, row)
     search = survey.considered(context, search).but(
-        estimate=model.most_promising() if history.noisy else None,
-        ended=search.radius < constants.MIN_RADIUS or _should_give_way(context),
+        estimate=model.most_promising() if history.noisy and not search.aim else None,
+        ended=search.ended or search.radius < constants.MIN_RADIUS or _should_give_way(context),
     )
-    if (search.centre, search.radius, search.fit) != (before.centre, before.radius, before.fit):
-        model = LocalModel(window_of(history, context.own, search), model.fit)
+    if (search.centre, search.radius, search.beliefs) != (
+        before.centre,
+        before.radius,
+        before.beliefs,
+    ):
+        model = model_of(history, context.own, search, kept_fit)
     return search, model
 
 
 def _recentred(context: SearchContext, search: Search, model: LocalModel, news: Indices) -> Search:
     """At the evaluated point that is surely best; and never where nothing works."""
-    window = model.window
+    history, window = context.history, model.lead.window
     rivals = np.concatenate([news, context.leaders(), window.rows[: context.dimensions + 2]])
-    points = context.history.x[np.intersect1d(rivals, window.rows)]
+    points = history.x[np.intersect1d(rivals, window.rows[history.allowed[window.rows]])]
+    if not len(points):
+        return search
     mean, deviation = model.change(points)
     score = mean + constants.CENTRE_CAUTION * deviation
-    to_beat = 0.0 if window.radii[0] * search.radius < constants.MIN_RADIUS else np.inf
+    # A start between two points of the front is a good guess, even if it is not evaluated.
+    stands = window.radii[0] * search.radius < constants.MIN_RADIUS or (
+        search.aim and search.aim.gap
+    )
+    to_beat = 0.0 if stands else np.inf
     if model.walls:
-        barred = model.walls.log_odds(model.at(np.vstack([model.centre, points]))) > 0
+        barred = model.walls.log_odds(model.lead.at(np.vstack([model.centre, points]))) > 0
         score[barred[1:]], to_beat = np.inf, np.inf if barred[0] else to_beat
     return search.but(centre=points[score.argmin()].tolist()) if score.min() < to_beat else search
 
@@ -56,7 +67,7 @@ def _recentred(context: SearchContext, search: Search, model: LocalModel, news: 
 def _after_result(context: SearchContext, search: Search, model: LocalModel, row: int) -> Search:
     history, role = context.history, context.history.evaluations[row].role
     if role == "step":
-        worked = row in model.window.rows and bool(model.change(history.x[[row]])[0][0] < 0)
+        worked = row in model.lead.window.rows and bool(model.change(history.x[[row]])[0][0] < 0)
         factor = _radius_factor(model, row, worked=worked)
         if context.running:
             # Other results may have overtaken the step, which is progress all the same.
@@ -69,10 +80,12 @@ def _after_result(context: SearchContext, search: Search, model: LocalModel, row
         if search.probes > 2 * (context.dimensions + 1) + len(context.running):
             return _resized(context, search, model, constants.SHRINK**2).but(probes=0)
         return search.but(probes=search.probes + 1)
+    if role == "check" and search.aim:
+        return search.but(ended=True)
     if role == "check" and history.ok[row]:
-        best = history.loss[context.verified[context.verified < row]].min(initial=np.inf)
+        best = context.loss[context.verified[context.verified < row]].min(initial=np.inf)
         patience = search.patience * constants.PATIENCE_FACTOR ** (
-            1 if history.loss[row] < best else -1
+            1 if context.loss[row] < best else -1
         )
         return search.but(
             patience=min(max(patience, constants.MIN_PATIENCE), constants.MAX_PATIENCE)
@@ -95,7 +108,8 @@ def _radius_factor(model: LocalModel, row: int, *, worked: bool) -> float:
 
 def _resized(context: SearchContext, search: Search, model: LocalModel, factor: float) -> Search:
     if context.history.noisy:
-        signal = max(model.signal_to_noise(), constants.MIN_SIGNAL_TO_NOISE / constants.WIDEN)
+        signal = min(each.signal_to_noise() for each, _ in model.stakes)
+        signal = max(signal, constants.MIN_SIGNAL_TO_NOISE / constants.WIDEN)
         factor = max(factor, constants.MIN_SIGNAL_TO_NOISE / signal)
     return search.but(radius=min(search.radius * factor, context.diagonal(constants.MAX_RADIUS)))
 
@@ -104,15 +118,20 @@ def _should_give_way(context: SearchContext) -> bool:
     """Whether the search has stalled, and the budget would do more elsewhere."""
     history, verified = context.history, context.verified
     # Under noise, new records are rare even while the estimate is still improving.
-    if history.noisy or context.left < constants.RESTART_SHARE * context.spent:
+    if (
+        history.noisy
+        or len(history.objectives) > 1
+        or context.left < constants.RESTART_SHARE * context.spent
+    ):
         return False
     stretch = constants.STALL_COST + context.dimensions
     recent = context.paid[context.spending.cumsum() > context.spent - stretch]
-    loss, is_recent = history.loss[verified], np.isin(verified, recent)
+    loss, is_recent = context.loss[verified], np.isin(verified, recent)
     if is_recent.all() or is_recent.sum() < constants.LEADERS:
         return False
     best, before = loss.min(), loss[~is_recent].min()
-    scale, gap = min(loss[0] - best, abs(best)), best - history.loss[history.best_row()]
+    record = best if (row := history.best_row()) is None else history.loss[row]
+    scale, gap = min(loss[0] - best, abs(best)), max(best - record, 0)
     enough = max(constants.STALL_GAIN * scale, constants.CATCH_UP * gap)
     closing_in = np.median(loss[is_recent]) - best > constants.STALL_SPREAD * (loss[0] - best) + gap
     return bool(before - best <= enough and not closing_in)

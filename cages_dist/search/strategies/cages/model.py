@@ -1,73 +1,177 @@
-"""What a search believes about the target nearby."""
+"""What a search believes nearby, about its objectives and its limits together."""
+
+from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtr
 
 from cages_dist.core.space import Array
 from cages_dist.search import constants
 from cages_dist.search.history import TARGET, History, Indices
 from cages_dist.search.models.failure import FailureModel, failure_model
 from cages_dist.search.models.local_gp import Points
-from cages_dist.search.strategies.cages.region import TrustRegion, hyperparameters
+from cages_dist.search.strategies.base import Estimate
+from cages_dist.search.strategies.cages import limits
+from cages_dist.search.strategies.cages.merit import Merit, merit_of
+from cages_dist.search.strategies.cages.output import OutputModel
 from cages_dist.search.strategies.cages.state import Fit, Search
-from cages_dist.search.strategies.cages.window import Window
-
-
-def window_of(history: History, own: Indices, search: Search) -> Window:
-    return Window(history, own, TrustRegion(history, search), search.trust)
+from cages_dist.search.strategies.cages.window import Window, windows_of
 
 
 class LocalModel:
-    """The posterior of a fit given a window, in the target's units.
+    """A model of each objective, and of each limit that has data, joined by a `merit`.
 
-    `noise` (M,) is the variance to expect of a new value. `failures` is None if nothing failed
-    nearby, and `walls` is the same model only if place explains the failures.
+    The first objective's is the `lead`. `failures` is None if nothing failed nearby, and `walls` is
+    the same model only if place explains the failures.
     """
 
-    def __init__(self, window: Window, fit: Fit) -> None:
-        self.window, self.fit = window, fit
-        self.history, self.region, self.centre = window.history, window.region, window.region.centre
-        theta, data = hyperparameters(self.history, fit), window.observations(fit.units, fit.spread)
-        self.gp = data.posterior(theta)
-        counts = np.bincount(window.source, minlength=len(fit.units))
-        declared = np.bincount(window.source, data.known_noise, len(counts)) / counts.clip(1)
-        self.noise = np.exp(2 * theta.log_noise) + declared
-        self.failures = _failures_near(window)
+    def __init__(self, windows: list[Window], fits: list[Fit], merit: Merit) -> None:
+        self.outputs = [OutputModel(*pair) for pair in zip(windows, fits, strict=True)]
+        self.lead, self.merit = self.outputs[0], merit
+        self.history, self.region, self.centre = (
+            windows[0].history,
+            self.lead.region,
+            self.lead.centre,
+        )
+        count = len(self.history.objectives)
+        self.objectives, self.limits = self.outputs[:count], self.outputs[count:]
+        self.failures = _failures_near(windows[0])
         self.walls = self.failures if self.failures and self.failures.by_place else None
 
-    def at(self, x: Array, source: int = TARGET) -> Points:
-        """Points (m, d) of the unit cube, as the models take them."""
-        return Points.on(source, x - self.centre)
+    @cached_property
+    def base(self) -> list[Array]:
+        """The objectives at the centre."""
+        return [each.at_centre for each in self.objectives]
 
-    def correlation(self) -> Array:
-        """Between the sources' changes across the window, shape (M, M)."""
-        return self.gp.kernel.correlation(self.region.radius * max(self.window.radii.mean(), 1))
+    @cached_property
+    def gradient(self) -> Array:
+        """The merit's, shape (d,)."""
+        weighted = zip(self.merit.weights(self.base), self.objectives, strict=True)
+        return np.asarray(sum(weights @ each.gradient.mean for weights, each in weighted))
+
+    @cached_property
+    def sensitivity(self) -> list[float]:
+        """How much the merit hangs on a typical element of each objective."""
+        weighted = zip(self.merit.weights(self.base), self.objectives, strict=True)
+        return [float(each.scale(weights)) for weights, each in weighted]
+
+    @cached_property
+    def size(self) -> float:
+        """How much the merit's terms change across the region. It is never 0."""
+        sizes = (
+            np.hypot(
+                np.linalg.norm(weights @ each.gradient.mean @ self.region.axes),
+                hangs * each.slope_doubt,
+            )
+            for weights, hangs, each in zip(
+                self.merit.weights(self.base), self.sensitivity, self.objectives, strict=True
+            )
+        )
+        return float(sum(sizes)) or 1.0
+
+    @cached_property
+    def edges(self) -> list[limits.Edges]:
+        """Those of each learnt limit, then of the known ones, and last of the bounds."""
+        known = limits.known_edges(self.history, self.region)
+        return [*map(limits.learnt_edges, self.limits), known, limits.bound_edges(self.region)]
+
+    @cached_property
+    def multipliers(self) -> list[Array]:
+        """For each of the `edges`: how many times `size` a radius of it would gain."""
+        return limits.multipliers(self.gradient @ self.region.axes / self.size, self.edges)
+
+    @cached_property
+    def stakes(self) -> list[tuple[OutputModel, float]]:
+        """The models that matter here, each with its weight in the Lagrangian."""
+        stakes = list(zip(self.objectives, self.sensitivity, strict=True))
+        for index, each in enumerate(self.limits):
+            edges = self.edges[index]
+            # The direction of a limit has to be known before the search meets it.
+            near = constants.NEAR_LIMIT_WEIGHT * (1 - edges.distance).clip(
+                0, constants.NEAR_LIMIT_CAP
+            )
+            shares = np.maximum(self.multipliers[index], near) * each.scale() / edges.steepness
+            stakes.append((each, self.size * float(np.linalg.norm(shares))))
+        return [(each, weight) for each, weight in stakes if weight > 0] or [(self.lead, 1.0)]
 
     def change(self, points: Array) -> tuple[Array, Array]:
-        """Mean and deviation (m,) of the target's change from the centre to points (m, d)."""
-        mean, covariance = self.gp.joint(self.at(np.vstack([self.centre, points])))
-        variance = covariance.diagonal() + covariance[0, 0] - 2 * covariance[0]
-        return (mean - mean[0])[1:], np.sqrt(variance[1:].clip(0))
+        """Mean and deviation (m,) of the merit's change from the centre to points (m, d).
 
-    def learnt_about_change(self, point: Array, sources: list[int]) -> Array:
-        """How much of the variance of the change to `point` (d,) each source would remove."""
-        x = np.vstack([self.centre, *[point] * (1 + len(sources))]) - self.centre
-        _, covariance = self.gp.joint(Points(x, np.array([TARGET, TARGET, *sources])))
-        variance = covariance.diagonal()[2:].clip(0) + self.noise[sources]
-        return np.asarray((covariance[1, 2:] - covariance[0, 2:]) ** 2 / variance)
+        Breaking a limit adds a penalty that outweighs its multiplier, so the optimum stays put.
+        """
+        weights = dict(self.stakes)
+        changes = {each: each.change(points) for each in self.outputs}
+        mean = self.merit.change(self.base, [changes[each][0] for each in self.objectives])
+        variance = sum(weight**2 * changes[each][1] for each, weight in weights.items())
+        if self.limits:
+            before, after = self.shortfall(self.centre[None])[0], self.shortfall(points)
+            held = sum(each.sum() for each in self.multipliers[: len(self.limits)])
+            penalty = 1 + constants.PENALTY_MARGIN * held + constants.PENALTY_GROWTH * before
+            mean = mean + self.size * penalty * (after - before)
+        return mean, np.sqrt(variance)
 
-    def signal_to_noise(self) -> float:
-        """How the busiest source changes along the region's axes, in deviations of its noise."""
-        source, axes = int(np.bincount(self.window.source).argmax()), self.region.axes.T
-        mean = self.gp.mean(Points.on(source, np.vstack([0 * self.centre, axes, -axes])))
-        return float(np.sqrt(np.mean((mean[1:] - mean[0]) ** 2) / self.noise[source]))
+    def shortfall(self, points: Array, caution: float | None = None) -> Array:
+        """In radii (m,): how far points (m, d) are from keeping all limits, with room for doubt."""
+        worst = np.zeros(len(points))
+        for each, edges in zip(self.limits, self.edges, strict=False):
+            change, _, variance = each.change(points)
+            doubt = np.outer(np.sqrt(variance), each.scale() / edges.steepness)
+            room = (
+                caution * doubt
+                if caution
+                else (constants.LIMIT_CAUTION * doubt).clip(max=constants.LIMIT_ROOM)
+            )
+            worst = np.maximum(
+                worst, (room - edges.distance - change / edges.steepness).max(axis=1)
+            )
+        return worst
 
-    def most_promising(self) -> tuple[int, float] | None:
-        """The row of the target's evaluation with the lowest expected loss, and that loss."""
-        rows = self.window.rows[self.window.source == TARGET]
+    def level_doubt(self) -> float:
+        """In radii: how far the optimum could move, once the target's values here were known.
+
+        Only for limits and residuals does the level matter, and not just the slope.
+        """
+        doubts = [0.0]
+        for each, _ in self.stakes:
+            if each in self.limits or self.history.problem.criteria.fit:
+                slopes = each.gradient.mean @ self.region.axes
+                slope = np.hypot(np.linalg.norm(slopes) / np.sqrt(len(slopes)), each.slope_doubt)
+                doubts.append(np.sqrt(each.change(self.centre[None])[2][0]) / slope)
+        return float(max(doubts))
+
+    def informing(self, sources: list[int]) -> list[int]:
+        """Those of the `sources` that tell about something that matters here."""
+        return [s for s in sources if any(each.window.informs[s] for each, _ in self.stakes)]
+
+    def most_promising(self) -> Estimate | None:
+        """The target's evaluation with the lowest expected loss, among those likely feasible."""
+        history, window = self.history, self.lead.window
+        rows = window.rows[(window.source == TARGET) & history.allowed[window.rows]]
         if not len(rows):
             return None
-        loss = self.gp.mean(self.at(self.history.x[rows])) + self.window.level[TARGET]
-        return int(rows[loss.argmin()]), float(loss.min())
+        loss = self.merit.value(
+            [self.lead.gp.mean(self.lead.at(history.x[rows])) + window.level[TARGET]]
+        )
+        chance = np.ones(len(rows))
+        for each in self.limits:
+            if each.window.quantity.noisy is False:
+                chance *= each.window.quantity.badness[rows] <= 0
+            else:
+                change, _, variance = each.change(history.x[rows])
+                doubt = np.outer(np.sqrt(variance), each.scale()) + np.finfo(float).tiny
+                with np.errstate(over="ignore"):
+                    chance *= ndtr((each.at_centre + change) / doubt).prod(axis=1)
+        return min(map(Estimate, rows.tolist(), loss.tolist(), chance.tolist()), key=Estimate.rank)
+
+
+def model_of(
+    history: History, own: Indices, search: Search, refit: Callable[[Window, Fit | None], Fit]
+) -> LocalModel | None:
+    """The search's model of the rows `own`, after `refit` has had each window and its last fit."""
+    windows = windows_of(history, own, search)
+    fits = [refit(each, search.belief(each.number).fit) for each in windows]
+    return LocalModel(windows, fits, merit_of(history, search.aim)) if windows else None
 
 
 def _failures_near(window: Window) -> FailureModel | None:

@@ -9,20 +9,34 @@ from cages_dist.search.models.local_gp import Gradient, LocalGP, Points, cholesk
 from cages_dist.search.strategies.base import Proposal
 from cages_dist.search.strategies.cages.context import SearchContext
 from cages_dist.search.strategies.cages.model import LocalModel
+from cages_dist.search.strategies.cages.output import OutputModel
 
 
 def best_probe(
     context: SearchContext, model: LocalModel, point: Array, sources: list[int]
 ) -> Proposal | None:
-    """The query that tells most per cost about the gradient at `point` (d,), if any is left."""
-    gp, axes = _awaiting_running(context, model), model.region.axes
-    gradient = gp.gradient(point - model.centre)
-    doubt = axes.T @ gradient.covariance @ axes
+    """The query that tells most per cost about the gradient at `point` (d,), if any is left.
+
+    That gradient is the Lagrangian's, so its covariance is the weighted sum of each model's.
+    """
+    axes, outputs = model.region.axes, [each for each, _ in model.stakes]
+    gps = [_awaiting_running(context, each) for each in outputs]
+    gradients = [gp.gradient(point - model.centre) for gp in gps]
+    weights = np.square([weight / model.stakes[0][1] for _, weight in model.stakes])
+    doubts = [axes.T @ each.covariance @ axes * weights[at] for at, each in enumerate(gradients)]
+    doubt = np.sum(doubts, axis=0)
     # Entropy alone would pay without limit for perfecting a slope that is known well enough.
     harmless = constants.HARMLESS_DOUBT * abs(doubt.diagonal().mean()) * np.eye(len(doubt))
     x = _candidates(context, point, axes, doubt)
     candidates = Points(np.tile(x - model.centre, (len(sources), 1)), np.repeat(sources, len(x)))
-    value = entropy_gain(gp, gradient, candidates, model.noise[candidates.source], axes, harmless)
+    value = np.zeros(len(candidates.x))
+    for at, output in enumerate(outputs):
+        beside, noise = (
+            (doubt - doubts[at] + harmless) / weights[at],
+            output.noise[candidates.source],
+        )
+        gain = entropy_gain(gps[at], gradients[at], candidates, noise, axes, beside)
+        value += gain * output.window.informs[candidates.source]
     if model.failures:
         chance = expit(-model.failures.log_odds(candidates))
         value *= chance ** (constants.RISK_AVERSION if model.walls else 1)
@@ -50,8 +64,10 @@ def entropy_gain(
     return np.asarray(-np.log1p(-explained.clip(max=1 - np.finfo(float).eps)) / 2)
 
 
-def _awaiting_running(context: SearchContext, model: LocalModel) -> LocalGP:
-    history, running = context.history, context.running[-constants.WINDOW_SIZE[1] :]
+def _awaiting_running(context: SearchContext, model: OutputModel) -> LocalGP:
+    history, informs = context.history, model.window.informs
+    running = [each for each in context.running if informs[history.source_index[each.source]]]
+    running = running[-constants.WINDOW_SIZE[1] :]
     if not running:
         return model.gp
     x = np.array([history.position(query) for query in running])
@@ -74,4 +90,7 @@ def _candidates(context: SearchContext, point: Array, axes: Array, doubt: Array)
     # Rounding at random lets an integer move even when the probe is shorter than one unit.
     moves += space.resolution(point) * (rng.random(moves.shape) - 1 / 2)
     outside = (point + moves < 0) | (point + moves > 1)
-    return space.snap(np.vstack([point, point + np.where(outside, -moves, moves)]))
+    moves = np.where(outside, -moves, moves)
+    if context.history.domain.known:
+        moves[~context.history.domain.allows(space.snap(point + moves))] *= -1
+    return context.admit(np.vstack([point, point + moves]))

@@ -21,7 +21,7 @@ from cages_dist.search.strategies.cages.context import SearchContext
 from cages_dist.search.strategies.cages.model import LocalModel
 from cages_dist.search.strategies.cages.probe import best_probe
 from cages_dist.search.strategies.cages.state import Search
-from cages_dist.search.strategies.cages.step import best_step
+from cages_dist.search.strategies.cages.step import best_step, safe_step
 
 
 def next_query(context: SearchContext, search: Search, model: LocalModel | None) -> Proposal | None:
@@ -29,19 +29,19 @@ def next_query(context: SearchContext, search: Search, model: LocalModel | None)
     if opening := _start(context, search):
         return opening
     if search.ended:
-        return checks.at_centre(context, search)
+        return None if search.aim else checks.at_centre(context, search)
     if search.survey and search.surveying:
         return survey.sample(context, search.survey)
     if model is None or (context.affordable and _is_lost(context, model)):
         return _scatter(context, search)
-    sources = [each for each in context.affordable if each not in search.trust.ignored]
+    sources = model.informing(context.affordable)
     if not sources:
         return checks.last_check(context, model)
     proposal = (
         (survey.along_lines(context, search.survey) if search.survey else None)
         or checks.pair(context, search)
         or checks.repeat(context, model)
-        or checks.check(context, search)
+        or (None if search.aim else checks.check(context, search, model))
         or _step_or_probe(context, search, model, sources)
     )
     if proposal and context.costs.at(proposal.x, proposal.source) <= context.spare:
@@ -50,6 +50,8 @@ def next_query(context: SearchContext, search: Search, model: LocalModel | None)
 
 
 def _start(context: SearchContext, search: Search) -> Proposal | None:
+    if search.aim and context.index:
+        return None
     # If the budget barely covers two values of the target, the first is better spent on cheap ones.
     frugal = context.left < 2 + constants.MIN_PATIENCE and len(context.cost) > 1
     start = np.array(search.start)
@@ -60,8 +62,8 @@ def _start(context: SearchContext, search: Search) -> Proposal | None:
 
 def _is_lost(context: SearchContext, model: LocalModel) -> bool:
     """Whether all values are equal, or the target fails wherever the cheap sources lead."""
-    window = model.window
-    plateau = len(window) >= len(context.cost) + constants.PLATEAU and not window.deviation.any()
+    flat = not any(each.window.deviation.any() for each, _ in model.stakes)
+    plateau = flat and len(model.lead.window) >= len(context.cost) + constants.PLATEAU
     attempts = (context.history.source[context.own] == TARGET).sum()
     return plateau or bool(attempts >= constants.PLATEAU and not len(context.verified))
 
@@ -80,7 +82,7 @@ def _scatter(context: SearchContext, search: Search) -> Proposal | None:
     # The sources share the spending, in case the cheapest is the one that is blind or broken.
     spent = np.bincount(history.source[context.paid], context.spending, len(context.cost))
     source = min(context.affordable, key=lambda each: spent[each] + context.price[each])
-    return context.first_open(history.space.snap(points), [source], "gradient")
+    return context.first_open(context.admit(points), [source], "gradient")
 
 
 def _step_or_probe(
@@ -97,8 +99,20 @@ def _step_or_probe(
         (mean,), (deviation,) = model.change(point[None])
         sure = -mean > constants.SURE_STEP * deviation
         long = model.region.radii(point) >= constants.SHORTEST_STEP
-        if ready and mean < 0 and ((long and sure) or search.probes > context.dimensions):
-            source = _judge(context, model, point, -mean, sources)
+        # A short step is still worth taking if it removes a good share of a fit's loss.
+        long |= bool(
+            history.problem.criteria.fit
+        ) and -mean > constants.FIT_GAIN * model.merit.value(model.base)
+        if search.aim and _has_arrived(context, model, -mean, sources):
+            return _conclusion(context, model)
+        judges = [each for each in sources if model.lead.window.informs[each]]
+        if (
+            ready
+            and judges
+            and mean < 0
+            and ((long and sure) or search.probes > context.dimensions)
+        ):
+            source = _judge(context, model, point, -mean, judges)
             if step := context.first_open([point], [source], "step", again=bool(history.noisy)):
                 return step
         if context.running:
@@ -111,6 +125,25 @@ def _step_or_probe(
     return best_probe(context, model, heading, sources)
 
 
+def _has_arrived(
+    context: SearchContext, model: LocalModel, decrease: float, sources: list[int]
+) -> bool:
+    """Whether a search along the front would gain less by going on than the next one will."""
+    doubt = np.linalg.norm([weight * each.slope_doubt for each, weight in model.stakes])
+    promise = abs(decrease) + constants.FRONT_OPTIMISM * doubt
+    allowance = constants.FRONT_SHARE * (context.left + context.spent)
+    return bool(
+        promise < constants.FRONT_RATE * context.price[sources].min() or context.spent > allowance
+    )
+
+
+def _conclusion(context: SearchContext, model: LocalModel) -> Proposal | None:
+    """The one check with which such a search ends."""
+    if TARGET not in context.request.sources or any(q.role == "check" for q in context.running):
+        return None
+    return context.first_open([safe_step(model, constants.FRONT_SAFETY)], [TARGET], "check")
+
+
 def _judge(
     context: SearchContext,
     model: LocalModel,
@@ -120,8 +153,10 @@ def _judge(
 ) -> int:
     """The source that tells most about a step to `point` (d,), per cost."""
     # A step that is sure to work only needs confirming, which any related source can do.
-    confirming = (
-        constants.CONFIRMATION * predicted_decrease * model.correlation()[TARGET, sources]
-    ) ** 2
-    worth = model.learnt_about_change(point, sources) + confirming
+    related = np.min(
+        [np.abs(each.correlation()[TARGET, sources]) for each in model.objectives], axis=0
+    )
+    worth = (constants.CONFIRMATION * predicted_decrease * related) ** 2
+    for each, weight in model.stakes:
+        worth = worth + weight**2 * each.learnt_about_change(point, sources)
     return sources[int(np.argmax(worth / context.price[sources]))]

@@ -1,4 +1,4 @@
-"""A search's trust region: an ellipsoid in the shape of its model's metric."""
+"""A search's trust region: an ellipsoid in the shape of its models' metric."""
 
 import math
 
@@ -12,10 +12,11 @@ from cages_dist.search.models.local_gp import cholesky, solve_lower
 from cages_dist.search.strategies.cages.state import Fit, Search
 
 
-def hyperparameters(history: History, fit: Fit | None) -> Hyperparameters:
-    """Those of a fit. Before the first, the metric is the identity."""
+def hyperparameters(history: History, *fits: Fit | None) -> Hyperparameters:
+    """Those of a fit, or the mean of several. Before the first, the metric is the identity."""
     zeros = Hyperparameters.zeros(history.space.dimensions, len(history.source_index))
-    return zeros.with_vector(np.array(fit.hyperparameters)) if fit else zeros
+    vectors = [fit.hyperparameters for fit in fits if fit]
+    return zeros.with_vector(np.mean(vectors, axis=0)) if vectors else zeros
 
 
 class TrustRegion:
@@ -27,7 +28,8 @@ class TrustRegion:
 
     def __init__(self, history: History, search: Search) -> None:
         self.centre, self.radius = np.array(search.centre), search.radius
-        space, theta = history.space, hyperparameters(history, search.fit)
+        fits = [each.fit for each in search.beliefs.values() if each.fit]
+        space, theta = history.space, hyperparameters(history, *fits)
         shape = theta.metric() * math.exp(theta.log_stretch.mean()) / self.radius
         shape /= np.maximum(1, space.resolution(self.centre) * np.linalg.norm(shape, axis=0))
         longest = 2 * constants.MAX_RADIUS * math.sqrt(space.dimensions)

@@ -5,7 +5,7 @@ from typing import Any, Self
 from pydantic import ConfigDict, Field, model_validator
 
 from cages_dist.search import constants
-from cages_dist.search.strategies.base import Strict
+from cages_dist.search.strategies.base import Estimate, Strict
 
 
 class Frozen(Strict):
@@ -45,7 +45,7 @@ class Survey(Frozen):
 
 
 class Trust(Frozen):
-    """The outcome of the sources' hearings, the last when the target had `heard_at` values.
+    """The outcome of the sources' hearings about one quantity.
 
     The model does without the `ignored` sources. `evidence` lists, by source and hearing, how many
     nats the source added to the prediction of each value of the target. A source that fails a
@@ -55,33 +55,61 @@ class Trust(Frozen):
     ignored: list[int] = Field(default_factory=list)
     evidence: dict[str, list[float]] = Field(default_factory=dict)
     since: dict[str, int] = Field(default_factory=dict)
-    heard_at: int = 0
+
+
+class Belief(Frozen):
+    """What a search has learnt about one of the history's quantities."""
+
+    fit: Fit | None = None
+    trust: Trust = Trust()
+
+
+class Aim(Frozen):
+    """The part of a front that a search is after, with a number for each objective.
+
+    It follows a `tilt` of the objectives, each in shares of its range. One that fills a `gap` of
+    these sizes heads for the `promise` in its middle.
+    """
+
+    tilt: list[float]
+    promise: list[float] | None = None
+    gap: list[float] | None = None
 
 
 class Search(Frozen):
     """One local search: a trust region of `radius` about `centre`, in the unit cube.
 
-    `seen` is the history's length when it last learnt. `probes` have finished since the last step,
+    `seen` is the history's length when it last learnt, and `heard_at` the number of the target's
+    values at the last hearing. `probes` have finished since the last step,
     which may have `failed`, and left the centre at `anchor`. `patience` is what cheap sources may
     spend between checks. A search has at most one `survey`, and is `past_survey` once that has
-    begun or been ruled out. On a noisy target, `estimate` is the row and the expected loss of its
-    most promising evaluation.
+    begun or been ruled out. On a noisy target, `estimate` is its most promising evaluation.
+    `beliefs` are by the number of the quantity, and an `aim` is for several objectives.
     """
 
     start: list[float]
     centre: list[float]
     radius: float
-    fit: Fit | None = None
-    trust: Trust = Trust()
+    beliefs: dict[str, Belief] = Field(default_factory=dict)
+    aim: Aim | None = None
     seen: int = 0
+    heard_at: int = 0
     probes: int = 0
     failed: bool = False
     anchor: list[float] | None = None
     patience: float = constants.FIRST_PATIENCE
     survey: Survey | None = None
     past_survey: bool = False
-    estimate: tuple[int, float] | None = None
+    estimate: Estimate | None = None
     ended: bool = False
+
+    def belief(self, quantity: int) -> Belief:
+        return self.beliefs.get(str(quantity)) or Belief()
+
+    def believing(self, quantity: int, **changes: Any) -> Self:
+        return self.but(
+            beliefs=self.beliefs | {str(quantity): self.belief(quantity).but(**changes)}
+        )
 
     @property
     def surveying(self) -> bool:

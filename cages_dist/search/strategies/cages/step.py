@@ -7,19 +7,28 @@ from scipy.optimize import minimize
 
 from cages_dist.core.space import Array
 from cages_dist.search import constants
-from cages_dist.search.history import TARGET
-from cages_dist.search.models.local_gp import solve_lower
+from cages_dist.search.strategies.cages.expansion import expansion
+from cages_dist.search.strategies.cages.limited_step import limited_step
 from cages_dist.search.strategies.cages.model import LocalModel
 
 ValueAndSlope = Callable[[Array], tuple[float, Array]]
+
+
+def safe_step(model: LocalModel, safety: float) -> Array:
+    """The best guess (d,) for the target, which keeps each limit by `safety` deviations."""
+    if model.limits:
+        return limited_step(model, constants.CENTRE_CAUTION, safety)
+    return best_step(model, constants.CENTRE_CAUTION)
 
 
 def best_step(model: LocalModel, caution: float) -> Array:
     """The point (d,) with the least mean + `caution` · deviation of the change in loss.
 
     It is sought in the region's own coordinates u, where ridges are round. The region's edge, the
-    bounds and failing walls are all penalties.
+    bounds and failing walls are all penalties, which keeps it quick in many dimensions.
     """
+    if not model.history.problem.criteria.is_plain:
+        return limited_step(model, caution)
     space, centre, axes = model.history.space, model.centre, model.region.axes
     bound = change_bound(model, caution)
     slope = model.region.to_radii.T @ bound(np.zeros_like(centre))[1]
@@ -58,32 +67,11 @@ def best_step(model: LocalModel, caution: float) -> Array:
 
 
 def change_bound(model: LocalModel, caution: float) -> ValueAndSlope:
-    """mean + `caution` · deviation of f(centre + axes u) − f(centre), and its gradient by u (d,).
-
-    It is called dozens of times for a step, so it is in closed form. Differences of the kernel go
-    through `expm1`, which keeps their digits when the step is far shorter than a lengthscale.
-    """
-    gp, kernel = model.gp, model.gp.kernel
-    to_metric, z = kernel.metric @ model.region.axes, gp.points.x @ kernel.metric.T
-    # For T terms: precision and variance (T,), half_distance and at_centre (T, n).
-    precision, variance = kernel.lengthscale**-2, kernel.coupling[:, TARGET, TARGET]
-    half_distance = np.outer(precision, (z * z).sum(axis=1) / 2).clip(max=constants.MAX_DECAY)
-    at_centre = kernel.coupling[:, TARGET, gp.points.source] * np.exp(-half_distance)
-    # The floor rounds off the deviation's kink at the centre.
-    alpha, floor = gp.weights(), np.finfo(float).eps * variance.sum()
+    """mean + `caution` · deviation of f(centre + axes u) − f(centre), and its gradient by u."""
+    move_by, alpha = expansion(model.lead), model.lead.gp.weights()[:, 0]
 
     def bound(u: Array) -> tuple[float, Array]:
-        move = to_metric @ u
-        half_square = move @ move / 2
-        growth = np.minimum(precision[:, None] * (z @ move - half_square), half_distance)
-        difference = at_centre * np.expm1(growth)
-        total, lost = difference.sum(axis=0), np.expm1(-precision * half_square)
-        known = solve_lower(gp.factor, total)
-        deviation = np.sqrt(max(-2 * variance @ lost - known @ known, 0) + floor)
-        weight = alpha - caution / deviation * solve_lower(gp.factor, known, transposed=True)
-        weight *= precision @ (at_centre + difference)
-        stiffness = caution / deviation * (variance * precision) @ (1 + lost) - weight.sum()
-        slope = (weight @ z + stiffness * move) @ to_metric
-        return float(alpha @ total + caution * deviation), slope
+        move = move_by(u)
+        return float(alpha @ move.covariance + caution * move.deviation), move.slope(alpha, caution)
 
     return bound

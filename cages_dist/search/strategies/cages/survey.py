@@ -24,23 +24,25 @@ from cages_dist.search.strategies.cages.state import Search, Survey
 def considered(context: SearchContext, search: Search) -> Search:
     """With lines to test, if the search has just narrowed and a source is cheap enough."""
     narrow = context.diagonal(constants.TEST_RADIUS * constants.FIRST_RADIUS)
-    if search.past_survey or search.radius >= narrow or not search.fit:
+    history, fit = context.history, search.belief(0).fit
+    if search.past_survey or search.radius >= narrow or not fit:
         return search
     horizon, survey = _horizon(context), None
     lines = constants.LINES * constants.LINE_POINTS
     needed = max(constants.SURVEY_EVALUATIONS * context.dimensions, lines / constants.LINE_SHARE)
-    upright = [each for each in context.affordable if search.fit.units[each] > 0]
+    complete = np.all([history.gives(each) for each in history.quantities], axis=0)
+    upright = [each for each in context.affordable if fit.units[each] > 0 and complete[each]]
     source = min(upright, key=lambda each: context.price[each], default=None)
     early = context.spent < constants.SURVEY_SHARE * horizon / 2
     if (
         early
+        and (constants.FIT_SURVEY or not history.problem.criteria.fit)
         and source is not None
         and needed * context.price[source] <= horizon
-        and not is_plateau(
-            context.history.loss[context.own[context.history.source[context.own] == source]]
-        )
+        and not is_plateau(history.loss[context.own[history.source[context.own] == source]])
     ):
         ends = context.request.rng.random((constants.LINES, context.dimensions))
+        ends = context.admit(ends) if history.domain.known else ends
         survey = Survey(source=source, origin=search.centre, ends=ends.tolist())
     return search.but(survey=survey, past_survey=True)
 
@@ -64,7 +66,8 @@ def advance(context: SearchContext, search: Search) -> Search:
         return search
     centre = history.x[context.leaders()[0]].tolist() if len(context.verified) else search.centre
     radius = context.diagonal(constants.FIRST_RADIUS)
-    return search.but(survey=None, centre=centre, radius=radius, fit=None, probes=0)
+    beliefs = {key: each.but(fit=None) for key, each in search.beliefs.items()}
+    return search.but(survey=None, centre=centre, radius=radius, beliefs=beliefs, probes=0)
 
 
 def along_lines(context: SearchContext, survey: Survey) -> Proposal | None:
@@ -97,7 +100,7 @@ def sample(context: SearchContext, survey: Survey) -> Proposal | None:
     moves = rng.standard_normal((constants.CANDIDATES, context.dimensions))
     moves *= np.maximum(spread, history.space.resolution(centre) / 2)
     # Reflected at the bounds, where clipped points would pile up.
-    points = history.space.snap(1 - np.abs(1 - np.abs(centre + moves)))
+    points = context.admit(1 - np.abs(1 - np.abs(centre + moves)))
     promise = _expected_ranks(context, rows, centre, points, context.diagonal(spread))
     return context.first_open(points[promise.argsort()], [survey.source], "survey")
 
@@ -133,7 +136,7 @@ def _rows(context: SearchContext, survey: Survey) -> Indices:
 
 def _best_first(context: SearchContext, rows: Indices) -> Indices:
     """Failures, being NaN, come last."""
-    return rows[context.history.loss[rows].argsort(kind="stable")]
+    return rows[context.loss[rows].argsort(kind="stable")]
 
 
 def _centre(context: SearchContext, rows: Indices) -> Array:
@@ -149,7 +152,7 @@ def _expected_ranks(
 ) -> Array:
     """Normal scores (m,) at points (m, d), by a GP on the ranks of the latest samples."""
     history, rows = context.history, rows[-constants.WINDOW_SIZE[1] :]
-    ranks = rankdata(np.nan_to_num(history.loss[rows], nan=np.inf))
+    ranks = rankdata(np.nan_to_num(context.loss[rows], nan=np.inf))
     lengthscale = np.array([constants.RANK_LENGTHSCALE * spread])
     gp = LocalGP(
         Kernel(np.ones((1, 1, 1)), lengthscale, np.eye(context.dimensions), offset=1.0),
@@ -171,8 +174,8 @@ def _finalist(context: SearchContext, survey: Survey) -> Proposal | None:
 def _misleads(context: SearchContext, survey: Survey) -> bool:
     """Whether, after two checks, the source tends to like what the target does not."""
     history = context.history
-    pairs = history.pairs(survey.source, context.own[history.ok[context.own]])
+    pairs = history.pairs(survey.source, context.own[~np.isnan(context.loss[context.own])])
     if (pairs[0] >= survey.began_at).sum() < 2:
         return False
-    ours, theirs = rankdata(history.loss[pairs], axis=1) - (pairs.shape[1] + 1) / 2
+    ours, theirs = rankdata(context.loss[pairs], axis=1) - (pairs.shape[1] + 1) / 2
     return bool(ours @ theirs < 0)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from copy import copy
+from functools import cache
 from typing import Self
 
 import numpy as np
@@ -13,23 +14,29 @@ from cages_dist.search.history import TARGET, History, Indices
 from cages_dist.search.models.local_fit import Observations
 from cages_dist.search.models.local_gp import Points
 from cages_dist.search.strategies.cages.region import TrustRegion
-from cages_dist.search.strategies.cages.state import Trust
+from cages_dist.search.strategies.cages.state import Search, Trust
 
 
 class Window:
-    """The n trusted successes among the rows `own` near a region, nearest first.
+    """The n trusted values of quantity `number` among the rows `own` near a region, nearest first.
 
-    `radii` (n,) are their distances. `deviation` (n,) is each loss less `level` (M,), the nearest
-    loss of the same source. `cliffs` are rows left out because their loss is beyond all proportion.
+    `radii` (n,) are their distances. `deviation` (n, k) is each value less `level` (M, k), the
+    nearest of the same source. `cliffs` are rows left out because they are bad beyond all
+    proportion. A source `informs` (M,) the model unless it is ignored, or lacks the quantity.
     """
 
-    def __init__(self, history: History, own: Indices, region: TrustRegion, trust: Trust) -> None:
-        self.history, self.own, self.region = history, own, region
+    def __init__(
+        self, history: History, own: Indices, region: TrustRegion, number: int, trust: Trust
+    ) -> None:
+        self.history, self.own, self.region, self.number = history, own, region, number
+        self.quantity = history.quantities[number]
+        self.informs = history.gives(self.quantity)
+        self.informs[trust.ignored] = False
         first_row = np.array(
             [trust.since.get(str(each), 0) for each in history.source_index.values()]
         )
         first_row[trust.ignored] = len(history)
-        usable = own[history.ok[own] & (own >= first_row[history.source[own]])]
+        usable = own[self.quantity.present[own] & (own >= first_row[history.source[own]])]
         radii = region.radii(history.x[usable])
         order = radii.argsort(kind="stable")
         order = order[self._is_near(usable[order], radii[order])]
@@ -46,19 +53,29 @@ class Window:
         narrowed._hold(self.rows[kept], self.radii[kept])
         return narrowed
 
-    def observations(self, units: Sequence[float], spread: float) -> Observations:
-        """In the target's units, with the region's centre as the origin."""
+    def observations(
+        self, units: Sequence[float], spread: float, *, sketched: bool = False
+    ) -> Observations:
+        """In the target's units, with the region's centre as the origin.
+
+        If `sketched`, a few random mixtures stand for a long vector: they tell as much about the
+        kernel that its elements share.
+        """
         history, unit = self.history, np.take(units, self.source)
         points = Points(history.x[self.rows] - self.region.centre, self.source)
-        noise = np.nan_to_num(history.noise[self.rows]) / unit**2
-        return Observations(points, self.deviation / unit, noise, (constants.LEVEL * spread) ** 2)
+        noise = np.nan_to_num(history.noise[self.rows]) / unit**2 * (self.number == 0)
+        values = self.deviation / unit[:, None]
+        if sketched and values.shape[1] > constants.SKETCH:
+            values = values @ _mixtures(values.shape[1], constants.SKETCH)
+        return Observations(points, values, noise, (constants.LEVEL * spread) ** 2)
 
     def _hold(self, rows: Indices, radii: Array) -> None:
         self.rows, self.radii, self.source = rows, radii, self.history.source[rows]
         present, nearest = np.unique(self.source, return_index=True)
-        self.level = np.zeros(len(self.history.source_index))
-        self.level[present] = self.history.loss[rows[nearest]]
-        self.deviation = self.history.loss[rows] - self.level[self.source]
+        values = self.quantity.values[rows]
+        self.level = np.zeros((len(self.history.source_index), values.shape[1]))
+        self.level[present] = values[nearest]
+        self.deviation = values - self.level[self.source]
 
     def _is_near(self, rows: Indices, radii: Array) -> NDArray[np.bool_]:
         dimensions, (least, most) = self.history.space.dimensions, constants.WINDOW_SIZE
@@ -75,7 +92,7 @@ class Window:
         return near | np.isin(self.history.x[rows].sum(axis=1), targets.sum(axis=1))
 
     def _is_cliff(self, rows: Indices, radii: Array) -> NDArray[np.bool_]:
-        loss, source = self.history.loss[rows], self.history.source[rows]
+        loss, source = self.quantity.badness[rows], self.history.source[rows]
         cliff = np.abs(loss) > constants.HUGE
         for index in self.history.source_index.values():
             mine = np.flatnonzero((source == index) & ~cliff)
@@ -85,3 +102,20 @@ class Window:
                 allowed = constants.CLIFF * typical * radii[mine].clip(1) ** 2
                 cliff[mine] = loss[mine] - values[0] > allowed
         return cliff
+
+
+def windows_of(history: History, own: Indices, search: Search) -> list[Window]:
+    """One for each quantity that has data nearby; or none, if an objective has none."""
+    region = TrustRegion(history, search)
+    windows = [
+        Window(history, own, region, number, search.belief(number).trust)
+        for number in range(len(history.quantities))
+    ]
+    return list(filter(len, windows)) if all(windows[: len(history.objectives)]) else []
+
+
+@cache
+def _mixtures(elements: int, count: int) -> Array:
+    """Shape (elements, count), with columns of length 1. They are the same every time."""
+    mixtures = np.random.default_rng(0).standard_normal((elements, count))
+    return np.asarray(mixtures / np.linalg.norm(mixtures, axis=0))

@@ -1,0 +1,91 @@
+"""What a search believes about one quantity nearby: a loss, residuals, or a limit's margins."""
+
+from functools import cached_property
+
+import numpy as np
+
+from cages_dist.core.space import Array
+from cages_dist.search.history import TARGET
+from cages_dist.search.models.local_gp import Gradient, Points
+from cages_dist.search.strategies.cages.region import hyperparameters
+from cages_dist.search.strategies.cages.state import Fit
+from cages_dist.search.strategies.cages.window import Window
+
+
+class OutputModel:
+    """The posterior of a fit given a window, in the target's units.
+
+    The quantity's k elements share the kernel, and so one factor. Deviations are those of a typical
+    element, and `scale` turns them into others. `noise` (M,) is the variance of a new value.
+    """
+
+    def __init__(self, window: Window, fit: Fit) -> None:
+        self.window, self.fit = window, fit
+        self.region, self.centre = window.region, window.region.centre
+        theta = hyperparameters(window.history, fit)
+        data = window.observations(fit.units, fit.spread)
+        self.gp = data.posterior(theta)
+        counts = np.bincount(window.source, minlength=len(fit.units))
+        declared = np.bincount(window.source, data.known_noise, len(counts)) / counts.clip(1)
+        self.noise = np.exp(2 * theta.log_noise) + declared
+
+    def at(self, x: Array, source: int = TARGET) -> Points:
+        """Points (m, d) of the unit cube, as the models take them."""
+        return Points.on(source, x - self.centre)
+
+    @cached_property
+    def at_centre(self) -> Array:
+        """The target's expected values (k,); until it has any, those of the nearest source."""
+        source = TARGET if TARGET in self.window.source else int(self.window.source[0])
+        deviation = self.gp.mean(self.at(self.centre[None], source))[0]
+        return np.asarray(self.window.level[source] + self.fit.units[source] * deviation)
+
+    @cached_property
+    def gradient(self) -> Gradient:
+        """At the centre."""
+        return self.gp.gradient(0 * self.centre)
+
+    @cached_property
+    def slope_doubt(self) -> float:
+        """The deviation of the gradient's length, per radius."""
+        axes = self.region.axes
+        return float(np.sqrt(abs(np.sum(axes * (self.gradient.covariance @ axes)))))
+
+    def scale(self, weights: Array | None = None) -> Array:
+        """The deviation of each element (k,), or of their sum with `weights` (k,), in typical ones.
+
+        The elements' errors are taken to be correlated as their innovations are.
+        """
+        innovations = self.gp.innovations
+        if innovations.shape[1] == 1 or not innovations.any():
+            return np.ones(innovations.shape[1]) if weights is None else np.sqrt(weights @ weights)
+        combined = innovations if weights is None else innovations @ weights
+        typical = np.sqrt((innovations**2).sum() / innovations.shape[1])
+        return np.asarray(np.linalg.norm(combined, axis=0) / typical)
+
+    def correlation(self) -> Array:
+        """Between the sources' changes across the window, shape (M, M)."""
+        return self.gp.kernel.correlation(self.region.radius * max(self.window.radii.mean(), 1))
+
+    def change(self, points: Array) -> tuple[Array, Array, Array]:
+        """The target's change from the centre to points (m, d).
+
+        Returns its mean (m, k), its variance (m,), and the variance of the values there (m,).
+        """
+        mean, covariance = self.gp.joint(self.at(np.vstack([self.centre, points])))
+        variance = covariance.diagonal() + covariance[0, 0] - 2 * covariance[0]
+        return (mean - mean[0])[1:], variance[1:].clip(0), covariance.diagonal()[1:].clip(0)
+
+    def learnt_about_change(self, point: Array, sources: list[int]) -> Array:
+        """How much of the variance of the change to `point` (d,) each source would remove."""
+        x = np.vstack([self.centre, *[point] * (1 + len(sources))]) - self.centre
+        _, covariance = self.gp.joint(Points(x, np.array([TARGET, TARGET, *sources])))
+        variance = covariance.diagonal()[2:].clip(0) + self.noise[sources]
+        removed = (covariance[1, 2:] - covariance[0, 2:]) ** 2 / variance
+        return np.asarray(removed * self.window.informs[sources])
+
+    def signal_to_noise(self) -> float:
+        """How the busiest source changes along the region's axes, in deviations of its noise."""
+        source, axes = int(np.bincount(self.window.source).argmax()), self.region.axes.T
+        mean = self.gp.mean(Points.on(source, np.vstack([0 * self.centre, axes, -axes])))
+        return float(np.sqrt(np.mean((mean[1:] - mean[0]) ** 2) / self.noise[source]))
