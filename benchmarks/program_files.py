@@ -3,6 +3,7 @@
 import json
 import tempfile
 import time
+import timeit
 import tracemalloc
 from collections.abc import Callable
 from pathlib import Path
@@ -70,16 +71,15 @@ INPUTS = {
 
 
 def measure(prepare: Callable[[Path, int], Job], size: int) -> tuple[float, float]:
-    """CPU milliseconds, and the peak of Python's own memory in MB."""
+    """The least CPU milliseconds of three, and the peak of Python's own memory in MB."""
     with tempfile.TemporaryDirectory() as folder:
         job = prepare(Path(folder), size)
         tracemalloc.start()
         job()
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        began = time.process_time()
-        job()
-        return 1e3 * (time.process_time() - began), peak / 1e6
+        seconds = timeit.repeat(job, timer=time.process_time, number=1, repeat=3)
+        return 1e3 * min(seconds), peak / 1e6
 
 
 def main() -> None:

@@ -18,8 +18,8 @@ def tail(path: Path, size: int) -> str:
     encoding = _encoding(path)
     with path.open("rb") as file:
         # At a multiple of four, no wide character is split.
-        file.seek(max(path.stat().st_size - size, 0) // 4 * 4)
-        data = file.read(size + 4)
+        end = path.stat().st_size
+        data = file.read(end - file.seek(max(end - size, 0) // 4 * 4))
     text = data.decode(encoding, "replace")
     # Faults, and not one sound character beyond ASCII, mean a code page. The Western is a guess.
     if encoding == "utf-8" and "\ufffd" in text and not re.search("[^\0-\x7f\ufffd]", text[4:]):
