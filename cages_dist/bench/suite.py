@@ -2,16 +2,25 @@
 
 from collections.abc import Iterable
 
-from cages_dist.bench import bbob, builtin, simulators
-from cages_dist.bench.case import TARGET_ONLY, Case
+from cages_dist.bench import bbob, builtin, published, simulators
+from cages_dist.bench.case import TARGET_ONLY, Case, Kind
 from cages_dist.core.errors import unknown
 
-CASES = {case.name: case for case in (*builtin.CASES, *simulators.CASES, *bbob.CASES)}
+OUTSIDE = (*published.CASES, *simulators.CASES)
+CASES = {case.name: case for case in (*builtin.CASES, *OUTSIDE, *bbob.CASES)}
+
+
+def _outside(kind: Kind) -> tuple[str, ...]:
+    return tuple(case.name for case in OUTSIDE if case.kind == kind)
+
 
 GROUPS = {
     "builtin": tuple(case.name for case in builtin.CASES),
-    "simulators": tuple(case.name for case in simulators.CASES),
-    "tuning": tuple(case.name for case in simulators.CASES if not case.set_aside),
+    "simulators": _outside("plain"),
+    "tuning": tuple(name for name in _outside("plain") if not CASES[name].set_aside),
+    "constrained": _outside("constrained"),
+    "fits": _outside("fits"),
+    "fronts": _outside("fronts"),
     "bbob": tuple(case.name for case in bbob.CASES),
     # A rough task, a poor source, a coarse mesh, an ill-conditioned bowl and a multimodal one.
     "quick": ("lander", "cell", "heatsink", "bbob-f10", "bbob-f17"),

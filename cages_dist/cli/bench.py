@@ -20,7 +20,8 @@ def bench(
             "rod, antenna, valley, membrane, beam, servo and pendulum. The rest need the extra "
             "'bench'. tuning: swimmer, cheetah, lander, cell, airfoil, heatsink, bracket and svr. "
             "simulators: those, and hopper, charging, wing and ignition, which are set aside. "
-            "bbob: bbob-f01 to bbob-f24. quick: five cases that take minutes. CASE-target-only "
+            "constrained, fits and fronts: problems with limits, least squares, and several "
+            "objectives. bbob: bbob-f01 to bbob-f24. quick: five cases that take minutes. CASE-target-only "
             "leaves out the cheap sources.",
         ),
     ] = None,

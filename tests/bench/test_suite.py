@@ -38,7 +38,7 @@ def test_groups_stand_for_their_cases():
 
 
 def test_a_third_of_the_simulators_is_kept_from_tuning():
-    aside = {case.name for case in CASES.values() if case.set_aside}
+    aside = {case.name for case in CASES.values() if case.set_aside and case.kind == "plain"}
     assert aside == set(GROUPS["simulators"]) - set(GROUPS["tuning"])
     assert 3 * len(aside) == len(GROUPS["simulators"])
     assert aside.isdisjoint(GROUPS["quick"])

@@ -29,12 +29,13 @@ def section_glide_ratio(point: Point, network: str) -> float:
     )
     # The confidence keeps the search away from shapes that the network has not learnt.
     ratio = np.mean(polar["CL"] * polar["analysis_confidence"]) / polar["CD"].mean()
-    too_thin = max(0.12 - _kulfan(point["thickness"], 0.3), 0)
+    too_thin = max(0.12 - kulfan(point["thickness"], 0.3), 0)
     too_much_moment = max(-0.12 - polar["CM"].mean(), 0)
     return float(ratio - 1000 * too_thin - 300 * too_much_moment)
 
 
-def _kulfan(weights: Array, x: float) -> float:
+def kulfan(weights: Array, x: float) -> float:
+    """The height of a surface with these weights, at the share `x` of the chord."""
     degree, order = len(weights) - 1, np.arange(len(weights))
     bernstein = binom(degree, order) * x**order * (1 - x) ** (degree - order)
     return float(np.sqrt(x) * (1 - x) * weights @ bernstein)

@@ -19,17 +19,23 @@ DISCHARGE_AMPS = 10.0
 SOLID_DENSITY = {"positive": 3262, "negative": 1657}
 ELECTROLYTE_DENSITY = 1200
 CHARGE_KNOTS = np.linspace(0, 1800, 7)
+ELECTRODES = {
+    "positive_microns": Parameter(40, 150),
+    "negative_microns": Parameter(40, 170),
+    "positive_porosity": Parameter(0.15, 0.55),
+    "negative_porosity": Parameter(0.15, 0.55),
+}
 
 
-def _pybamm() -> Any:
+def quiet_pybamm() -> Any:
     os.environ["PYBAMM_DISABLE_TELEMETRY"] = "true"
     import pybamm
 
     return pybamm
 
 
-def _simulation(name: str, values: Any, outputs: list[str]) -> Any:
-    pybamm = _pybamm()
+def cell_simulation(name: str, values: Any, outputs: list[str]) -> Any:
+    pybamm = quiet_pybamm()
     model = getattr(pybamm.lithium_ion, name)()
     # Only a symbolic mesh lets a thickness be an input.
     layers = ("negative electrode", "separator", "positive electrode")
@@ -45,7 +51,7 @@ def _simulation(name: str, values: Any, outputs: list[str]) -> Any:
 
 @cache
 def _discharge(model: str) -> Any:
-    pybamm = _pybamm()
+    pybamm = quiet_pybamm()
     values = pybamm.ParameterValues("Chen2020")
     values["Current function [A]"] = DISCHARGE_AMPS
     for side in SOLID_DENSITY:
@@ -53,11 +59,11 @@ def _discharge(model: str) -> Any:
         values[f"{electrode} thickness [m]"] = 1e-6 * pybamm.InputParameter(f"{side}_microns")
         values[f"{electrode} porosity"] = porosity
         values[f"{electrode} active material volume fraction"] = 1 - porosity
-    return _simulation(model, values, [VOLTAGE])
+    return cell_simulation(model, values, [VOLTAGE])
 
 
-def specific_energy(point: Point, model: str) -> float:
-    """Watt-hours per kilogram of a discharge at 10 A down to the cut-off voltage."""
+def discharged(point: Point, model: str) -> dict[str, float]:
+    """A cell's mass, and its energy and mean voltage at 10 A down to the cut-off voltage."""
     solution = _discharge(model).solve([0, 7200], inputs=dict(point))
     watt_hours = DISCHARGE_AMPS * np.trapezoid(solution[VOLTAGE].entries, solution.t) / 3600
     # Foils, separator and can weigh 0.17 kg for each square metre of electrode.
@@ -65,12 +71,19 @@ def specific_energy(point: Point, model: str) -> float:
     for side, solid in SOLID_DENSITY.items():
         density = solid + point[f"{side}_porosity"] * (ELECTROLYTE_DENSITY - solid)
         areal_mass += 1e-6 * point[f"{side}_microns"] * density
-    return float(watt_hours / (0.1027 * areal_mass))
+    volts = watt_hours / (DISCHARGE_AMPS * solution.t[-1] / 3600)
+    return {"kilograms": 0.1027 * areal_mass, "watt_hours": watt_hours, "volts": volts}
+
+
+def specific_energy(point: Point, model: str) -> float:
+    """Watt-hours per kilogram."""
+    cell = discharged(point, model)
+    return float(cell["watt_hours"] / cell["kilograms"])
 
 
 @cache
 def _charge(model: str) -> Any:
-    pybamm = _pybamm()
+    pybamm = quiet_pybamm()
     values = pybamm.ParameterValues("Chen2020")
     values.set_initial_state(0.1)
     values["Current function [A]"] = -sum(
@@ -78,7 +91,7 @@ def _charge(model: str) -> Any:
         * pybamm.maximum(1 - abs(pybamm.t - knot) / CHARGE_KNOTS[1], 0)
         for index, knot in enumerate(CHARGE_KNOTS)
     )
-    return _simulation(model, values, [ANODE_POTENTIAL])
+    return cell_simulation(model, values, [ANODE_POTENTIAL])
 
 
 def safe_charge(point: Point, model: str) -> float:
@@ -91,15 +104,9 @@ def safe_charge(point: Point, model: str) -> float:
 
 
 def _cell(seed: int) -> Problem:
-    parameters = {
-        "positive_microns": Parameter(40, 150),
-        "negative_microns": Parameter(40, 170),
-        "positive_porosity": Parameter(0.15, 0.55),
-        "negative_porosity": Parameter(0.15, 0.55),
-    }
     costs = {"DFN": 1, "SPMe": 0.25, "SPM": 0.1}
     sources = [Source(name, specific_energy, args=[name], cost=costs[name]) for name in costs]
-    return seeded_problem(seed, parameters, sources, "maximize")
+    return seeded_problem(seed, ELECTRODES, sources, "maximize")
 
 
 def _charging(seed: int) -> Problem:

@@ -20,6 +20,7 @@ TRUE_FACTORS = {
     "H + H2O2 <=> H2 + HO2": 2.0,
     "2 OH (+M) <=> H2O2 (+M)": 0.7,
 }
+MOST_STEPS = 10_000
 # Kelvin, atmospheres, and the equivalence ratio in air.
 SHOCKS = (
     (1000, 1, 1.0),
@@ -41,8 +42,10 @@ def _mechanism() -> tuple[Any, list[int]]:
     return gas, [gas.reaction_equations().index(equation) for equation in TRUE_FACTORS]
 
 
-def _log_delay(factors: Any, shock: tuple[float, float, float], tolerance: float) -> float:
-    """Ignition is when the gas has warmed by 100 K."""
+def log_delay(
+    factors: Any, shock: tuple[float, float, float], tolerance: float, rise: float = 100
+) -> float:
+    """Ignition is when the gas has warmed by `rise` kelvin."""
     import cantera
 
     (gas, reactions), (kelvin, atmospheres, ratio) = _mechanism(), shock
@@ -53,21 +56,23 @@ def _log_delay(factors: Any, shock: tuple[float, float, float], tolerance: float
     network = cantera.ReactorNet([reactor])
     network.rtol = tolerance
     times, rises = [0.0], [0.0]
-    while rises[-1] < 100:
+    while rises[-1] < rise:
+        if len(times) > MOST_STEPS:
+            raise RuntimeError(f"the integration stalled at {times[-1]:.3g} s")
         times.append(network.step())
         rises.append(reactor.T - kelvin)
-    return float(np.log(np.interp(100, rises[-2:], times[-2:])))
+    return float(np.log(np.interp(rise, rises[-2:], times[-2:])))
 
 
 @cache
 def _measured(shock: tuple[float, float, float]) -> float:
-    return _log_delay(TRUE_FACTORS.values(), shock, 1e-9)
+    return log_delay(TRUE_FACTORS.values(), shock, 1e-9)
 
 
 def delay_misfit(point: Point, shocks: int, tolerance: float) -> float:
     """The mean square of the per cent error in the delay, over the first few shock-tube runs."""
     errors = [
-        100 * (_log_delay(point["factors"], shock, tolerance) - _measured(shock))
+        100 * (log_delay(point["factors"], shock, tolerance) - _measured(shock))
         for shock in SHOCKS[:shocks]
     ]
     return float(np.mean(np.square(errors)))

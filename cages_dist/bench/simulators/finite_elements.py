@@ -45,7 +45,7 @@ def board_temperature(point: Point, cells: int) -> float:
 
 
 @cache
-def _cantilever(cells: int) -> tuple[list[Any], Array]:
+def cantilever(cells: int) -> tuple[list[Any], Array]:
     """Each patch's stiffness at unit thickness, and the load, on the nodes that are free.
 
     A patch is `cells` elements each way.
@@ -75,7 +75,7 @@ def bracket_objective(point: Point, cells: int) -> float:
     """Compliance plus weight of a plate that is clamped at one end and loaded at a far corner."""
     import skfem
 
-    patches, load = _cantilever(cells)
+    patches, load = cantilever(cells)
     stiffness = sum(each * patch for each, patch in zip(point["thickness"], patches, strict=True))
     return float(load @ skfem.solve(stiffness, load) + 60 * point["thickness"].mean())
 
