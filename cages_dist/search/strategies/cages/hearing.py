@@ -12,7 +12,7 @@ from cages_dist.search.strategies.cages.context import SearchContext
 from cages_dist.search.strategies.cages.fitting import new_fit, prior_for
 from cages_dist.search.strategies.cages.region import TrustRegion, hyperparameters
 from cages_dist.search.strategies.cages.state import Fit, Search
-from cages_dist.search.strategies.cages.window import Window
+from cages_dist.search.strategies.cages.window import Window, windows_of
 
 
 def next_hearing(search: Search) -> float:
@@ -24,7 +24,9 @@ def hear_sources(context: SearchContext, search: Search) -> Search:
     """If a hearing is due, fit with and without each source in turn, and keep the better."""
     if len(context.verified) < next_hearing(search):
         return search
-    for quantity in range(len(context.history.quantities)):
+    count = len(context.history.objectives)
+    near = windows_of(context.history, context.own, search)[count:] if context.history.limits else []
+    for quantity in [*range(count), *(each.number for each in near)]:
         for source in range(TARGET + 1, len(context.cost)):
             search = _hear(context, search, quantity, source)
     return search.but(heard_at=len(context.verified))

@@ -13,7 +13,7 @@ from scipy.optimize import minimize
 from cages_dist.core.space import Array
 from cages_dist.search import constants
 from cages_dist.search.strategies.cages.expansion import expansion
-from cages_dist.search.strategies.cages.limits import Edges
+from cages_dist.search.strategies.cages.limits import Edges, room
 from cages_dist.search.strategies.cages.merit import Blend
 from cages_dist.search.strategies.cages.model import LocalModel
 from cages_dist.search.strategies.cages.output import OutputModel
@@ -28,7 +28,7 @@ def limited_step(model: LocalModel, caution: float, safety: float | None = None)
     With `safety`, it keeps them by so many deviations, even if that means leaving the region.
     """
     history, centre, axes = model.history, model.centre, model.region.axes
-    reach = max(1.0, 2 * float(model.shortfall(centre[None], safety)[0])) if safety else 1.0
+    reach = max(1.0, 2 * model.shortfall(safety)) if safety else 1.0
     terms, conditioner = _merit_terms(model, caution)
     elastic = [
         _learnt(each, edges, reach, safety)
@@ -142,14 +142,14 @@ def _learnt(model: OutputModel, edges: Edges, reach: float, safety: float | None
     """A limit's nearer margins in radii, less the room that their doubt calls for."""
     near, move_by = edges.nearest(constants.LIMIT_REACH * reach), expansion(model, absolute=True)
     distance, alpha = edges.distance[near], (model.gp.weights()[:, near] / edges.steepness[near]).T
-    caution = (safety or constants.LIMIT_CAUTION) * (model.scale() / edges.steepness)[near]
-    most = np.inf if safety else constants.LIMIT_ROOM
+    scales = (model.scales / edges.steepness)[near]
 
     def margins(u: Array) -> tuple[Array, Array]:
         move = move_by(u)
-        room = caution * move.deviation
-        slopes = move.slope(alpha, -np.where(room < most, caution, 0)[:, None])
-        return distance + alpha @ move.covariance - room.clip(max=most), slopes
+        kept = room(scales * move.deviation, safety)
+        # The room's slope by the deviation, which is 0 once the room is at its most.
+        caution = (room(2 * scales * move.deviation, safety) - kept) / move.deviation
+        return distance + alpha @ move.covariance - kept, move.slope(alpha, -caution[:, None])
 
     return margins
 

@@ -38,9 +38,19 @@ class Edges(NamedTuple):
         return order[self.distance[order] < reach][:most]
 
 
+def room(doubt: Array, safety: float | None) -> Array:
+    """How far inside a limit to stay, given the `doubt` about it; both in radii.
+
+    It is `safety` deviations for an answer. On the way there, too much room would stop the search.
+    """
+    if safety:
+        return safety * doubt
+    return (constants.LIMIT_CAUTION * doubt).clip(max=constants.LIMIT_ROOM)
+
+
 def learnt_edges(model: OutputModel) -> Edges:
     slopes = model.gradient.mean @ model.region.axes
-    return Edges.of(model.at_centre, slopes, model.scale() * model.slope_doubt)
+    return Edges.of(model.at_centre, slopes, model.scales * model.slope_doubt)
 
 
 def known_edges(history: History, region: TrustRegion) -> Edges:

@@ -14,7 +14,7 @@ from cages_dist.search.models.local_gp import Points
 from cages_dist.search.strategies.base import Estimate
 from cages_dist.search.strategies.cages import limits
 from cages_dist.search.strategies.cages.merit import Merit, merit_of
-from cages_dist.search.strategies.cages.output import OutputModel
+from cages_dist.search.strategies.cages.output import Change, OutputModel
 from cages_dist.search.strategies.cages.state import Fit, Search
 from cages_dist.search.strategies.cages.window import Window, windows_of
 
@@ -54,7 +54,7 @@ class LocalModel:
     def sensitivity(self) -> list[float]:
         """How much the merit hangs on a typical element of each objective."""
         weighted = zip(self.merit.weights(self.base), self.objectives, strict=True)
-        return [float(each.scale(weights)) for weights, each in weighted]
+        return [each.scale(weights) for weights, each in weighted]
 
     @cached_property
     def size(self) -> float:
@@ -91,7 +91,7 @@ class LocalModel:
             near = constants.NEAR_LIMIT_WEIGHT * (1 - edges.distance).clip(
                 0, constants.NEAR_LIMIT_CAP
             )
-            shares = np.maximum(self.multipliers[index], near) * each.scale() / edges.steepness
+            shares = np.maximum(self.multipliers[index], near) * each.scales / edges.steepness
             stakes.append((each, self.size * float(np.linalg.norm(shares))))
         return [(each, weight) for each, weight in stakes if weight > 0] or [(self.lead, 1.0)]
 
@@ -100,31 +100,27 @@ class LocalModel:
 
         Breaking a limit adds a penalty that outweighs its multiplier, so the optimum stays put.
         """
-        weights = dict(self.stakes)
         changes = {each: each.change(points) for each in self.outputs}
-        mean = self.merit.change(self.base, [changes[each][0] for each in self.objectives])
-        variance = sum(weight**2 * changes[each][1] for each, weight in weights.items())
+        mean = self.merit.change(self.base, [changes[each].mean for each in self.objectives])
+        variance = sum(weight**2 * changes[each].variance for each, weight in self.stakes)
         if self.limits:
-            before, after = self.shortfall(self.centre[None])[0], self.shortfall(points)
+            before, after = self.shortfall(), self._shortfall(changes)
             held = sum(each.sum() for each in self.multipliers[: len(self.limits)])
             penalty = 1 + constants.PENALTY_MARGIN * held + constants.PENALTY_GROWTH * before
             mean = mean + self.size * penalty * (after - before)
         return mean, np.sqrt(variance)
 
-    def shortfall(self, points: Array, caution: float | None = None) -> Array:
-        """In radii (m,): how far points (m, d) are from keeping all limits, with room for doubt."""
-        worst = np.zeros(len(points))
+    def shortfall(self, safety: float | None = None) -> float:
+        """In radii: how far the centre is from keeping all limits, with room for doubt."""
+        return float(self._shortfall({each: each.no_change for each in self.limits}, safety)[0])
+
+    def _shortfall(self, changes: dict[OutputModel, Change], safety: float | None = None) -> Array:
+        """The same (m,) after each limit's change to m points."""
+        worst = np.zeros(1)
         for each, edges in zip(self.limits, self.edges, strict=False):
-            change, _, variance = each.change(points)
-            doubt = np.outer(np.sqrt(variance), each.scale() / edges.steepness)
-            room = (
-                caution * doubt
-                if caution
-                else (constants.LIMIT_CAUTION * doubt).clip(max=constants.LIMIT_ROOM)
-            )
-            worst = np.maximum(
-                worst, (room - edges.distance - change / edges.steepness).max(axis=1)
-            )
+            doubt = np.outer(np.sqrt(changes[each].value_variance), each.scales / edges.steepness)
+            distance = edges.distance + changes[each].mean / edges.steepness
+            worst = np.maximum(worst, (limits.room(doubt, safety) - distance).max(axis=1))
         return worst
 
     def level_doubt(self) -> float:
@@ -137,7 +133,7 @@ class LocalModel:
             if each in self.limits or self.history.problem.criteria.fit:
                 slopes = each.gradient.mean @ self.region.axes
                 slope = np.hypot(np.linalg.norm(slopes) / np.sqrt(len(slopes)), each.slope_doubt)
-                doubts.append(np.sqrt(each.change(self.centre[None])[2][0]) / slope)
+                doubts.append(np.sqrt(each.no_change.value_variance[0]) / slope)
         return float(max(doubts))
 
     def informing(self, sources: list[int]) -> list[int]:
@@ -159,7 +155,7 @@ class LocalModel:
                 chance *= each.window.quantity.badness[rows] <= 0
             else:
                 change, _, variance = each.change(history.x[rows])
-                doubt = np.outer(np.sqrt(variance), each.scale()) + np.finfo(float).tiny
+                doubt = np.outer(np.sqrt(variance), each.scales) + np.finfo(float).tiny
                 with np.errstate(over="ignore"):
                     chance *= ndtr((each.at_centre + change) / doubt).prod(axis=1)
         return min(map(Estimate, rows.tolist(), loss.tolist(), chance.tolist()), key=Estimate.rank)

@@ -1,6 +1,7 @@
 """What a search believes about one quantity nearby: a loss, residuals, or a limit's margins."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,11 +13,19 @@ from cages_dist.search.strategies.cages.state import Fit
 from cages_dist.search.strategies.cages.window import Window
 
 
+class Change(NamedTuple):
+    """A change's `mean` (m, k) and `variance` (m,), and the variance (m,) of where it ends."""
+
+    mean: Array
+    variance: Array
+    value_variance: Array
+
+
 class OutputModel:
     """The posterior of a fit given a window, in the target's units.
 
     The quantity's k elements share the kernel, and so one factor. Deviations are those of a typical
-    element, and `scale` turns them into others. `noise` (M,) is the variance of a new value.
+    element, and `scales` turn them into others. `noise` (M,) is the variance of a new value.
     """
 
     def __init__(self, window: Window, fit: Fit) -> None:
@@ -51,30 +60,36 @@ class OutputModel:
         axes = self.region.axes
         return float(np.sqrt(abs(np.sum(axes * (self.gradient.covariance @ axes)))))
 
-    def scale(self, weights: Array | None = None) -> Array:
-        """The deviation of each element (k,), or of their sum with `weights` (k,), in typical ones.
+    @cached_property
+    def scales(self) -> Array:
+        """The deviation of each element (k,), in those of a typical one."""
+        return np.asarray(np.linalg.norm(self._errors, axis=0))
 
-        The elements' errors are taken to be correlated as their innovations are.
-        """
+    def scale(self, weights: Array) -> float:
+        """The same for their sum with `weights` (k,)."""
+        return float(np.linalg.norm(self._errors @ weights))
+
+    @cached_property
+    def _errors(self) -> Array:
+        """A root (..., k) of the covariance of the elements' errors, judged by their innovations."""
         innovations = self.gp.innovations
         if innovations.shape[1] == 1 or not innovations.any():
-            return np.ones(innovations.shape[1]) if weights is None else np.sqrt(weights @ weights)
-        combined = innovations if weights is None else innovations @ weights
-        typical = np.sqrt((innovations**2).sum() / innovations.shape[1])
-        return np.asarray(np.linalg.norm(combined, axis=0) / typical)
+            return np.ones((1, innovations.shape[1]))
+        return np.asarray(innovations / np.sqrt((innovations**2).sum() / innovations.shape[1]))
 
     def correlation(self) -> Array:
         """Between the sources' changes across the window, shape (M, M)."""
         return self.gp.kernel.correlation(self.region.radius * max(self.window.radii.mean(), 1))
 
-    def change(self, points: Array) -> tuple[Array, Array, Array]:
-        """The target's change from the centre to points (m, d).
-
-        Returns its mean (m, k), its variance (m,), and the variance of the values there (m,).
-        """
+    def change(self, points: Array) -> Change:
+        """The target's, from the centre to points (m, d)."""
         mean, covariance = self.gp.joint(self.at(np.vstack([self.centre, points])))
         variance = covariance.diagonal() + covariance[0, 0] - 2 * covariance[0]
-        return (mean - mean[0])[1:], variance[1:].clip(0), covariance.diagonal()[1:].clip(0)
+        return Change((mean - mean[0])[1:], variance[1:].clip(0), covariance.diagonal()[1:].clip(0))
+
+    @cached_property
+    def no_change(self) -> Change:
+        return self.change(self.centre[None])
 
     def learnt_about_change(self, point: Array, sources: list[int]) -> Array:
         """How much of the variance of the change to `point` (d,) each source would remove."""

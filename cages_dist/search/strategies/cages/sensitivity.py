@@ -1,5 +1,7 @@
 """What a model says about the answer itself: what each limit costs, and what the data pin down."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cages_dist.core.records import Determination, Evaluation, Limit
@@ -38,15 +40,13 @@ def limits_at(model: LocalModel, best: Evaluation) -> dict[str, Limit]:
         [*learnt, *np.split(known, np.cumsum(sizes), axis=1)],
         strict=False,
     )
-    limits = {}
+    limits = {each.label: Limit(margin=criteria.margin(each, best), active=False) for each in criteria.constraints}
     for constraint, part in parts:
         share, price = part.sum(axis=1)
         active = bool(best.feasible and share > ACTIVE_SHARE)
         sure = active and max(unbalanced, doubt) < GAIN_TOLERANCE * share
         gain = float(model.size * price) if sure else None
-        limits[constraint.label] = Limit(
-            margin=criteria.margin(constraint, best), active=active, gain=gain
-        )
+        limits[constraint.label] = replace(limits[constraint.label], active=active, gain=gain)
     return limits
 
 

@@ -69,6 +69,18 @@ class Window:
             values = values @ _mixtures(values.shape[1], constants.SKETCH)
         return Observations(points, values, noise, (constants.LEVEL * spread) ** 2)
 
+    def stays_positive(self) -> bool:
+        """Whether the target's values stay well above 0 across the region, by their slopes so far."""
+        dimensions, targets = len(self.region.centre), np.flatnonzero(self.source == TARGET)
+        near = np.flatnonzero(self.deviation.any(axis=1))[: 2 * dimensions]
+        if not len(targets) or len(near) < dimensions:
+            return False
+        # A move in a random direction shows about 1 / √d of the slope.
+        slopes = self.deviation[near] / self.radii[near, None].clip(constants.SHORTEST_STEP)
+        slope = np.sqrt(dimensions * (slopes**2).mean(axis=0))
+        reach = self.radii[targets[0]] + 2 * constants.LIMIT_REACH
+        return bool((self.level[TARGET] > reach * slope).all())
+
     def _hold(self, rows: Indices, radii: Array) -> None:
         self.rows, self.radii, self.source = rows, radii, self.history.source[rows]
         present, nearest = np.unique(self.source, return_index=True)
@@ -105,13 +117,15 @@ class Window:
 
 
 def windows_of(history: History, own: Indices, search: Search) -> list[Window]:
-    """One for each quantity that has data nearby; or none, if an objective has none."""
+    """One for each objective, and for each limit that is within reach; or none, without data."""
     region = TrustRegion(history, search)
     windows = [
         Window(history, own, region, number, search.belief(number).trust)
         for number in range(len(history.quantities))
     ]
-    return list(filter(len, windows)) if all(windows[: len(history.objectives)]) else []
+    objectives, limits = windows[: len(history.objectives)], windows[len(history.objectives) :]
+    near = [each for each in limits if len(each) and not each.stays_positive()]
+    return [*objectives, *near] if all(objectives) else []
 
 
 @cache
