@@ -10,23 +10,31 @@ the figures: save them, or show them in a notebook. A plot with nothing to show 
 >>> page = write_report(result, "demo.html")
 """
 
+from cages_dist.report.constraints import plot_constraints
+from cages_dist.report.fit import plot_fit
+from cages_dist.report.outputs import plot_outputs
 from cages_dist.report.page import write_report
+from cages_dist.report.pareto import plot_pareto
 from cages_dist.report.plots import (
     plot_costs,
     plot_failures,
     plot_gradient,
     plot_latent_map,
-    plot_progress,
     plot_spending,
     plot_timeline,
 )
+from cages_dist.report.progress import plot_progress
 from cages_dist.report.slices import plot_slices
 
 __all__ = [
+    "plot_constraints",
     "plot_costs",
     "plot_failures",
+    "plot_fit",
     "plot_gradient",
     "plot_latent_map",
+    "plot_outputs",
+    "plot_pareto",
     "plot_progress",
     "plot_slices",
     "plot_spending",

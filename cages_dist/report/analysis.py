@@ -7,12 +7,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cages_dist.core import standing
 from cages_dist.core.records import Evaluation
 from cages_dist.core.result import Result
 from cages_dist.core.space import Array
+from cages_dist.report.hypervolume import hypervolumes
 
 # Longer than this with nothing running, the run was stopped and later resumed.
 PAUSE_SECONDS = 60.0
+# A fit is exact if its residuals are this share of the data, or less.
+EXACT = 1e-6
 
 _VARYING = re.compile(r"0x[0-9a-f]+|(?<![\w.])[-+]?\d[\d.]*(e[-+]?\d+)?|(?<=[/\\])\S*\d\S*", re.I)
 
@@ -35,35 +39,73 @@ def spans(result: Result) -> Array:
     return shifted
 
 
+def target_values(result: Result) -> list[Evaluation]:
+    """The target's successes, feasible or not, with earlier data first."""
+    everything = (*result.earlier, *result.evaluations)
+    return [each for each in everything if each.source == result.sources[0] and each.status == "ok"]
+
+
 @dataclass(frozen=True)
 class TargetTrace:
-    """The target's values in order of arrival, shape (m,), with the cost and time by then.
+    """The best so far at each feasible evaluation of the target, with the cost and time by then.
 
-    The best earlier value comes first, at no cost. Times are NaN in a run that was not timed.
+    All have shape (m,). Of several objectives, the `best` is the share of the final hypervolume.
+    Earlier data come first, as one entry at no cost. Times are NaN in a run that was not timed.
     """
 
-    value: Array
     best: Array
     cost: Array
     time: Array
 
     @classmethod
     def of(cls, result: Result) -> "TargetTrace":
-        better = np.minimum if result.direction == "minimize" else np.maximum
-        values = _target_values(result.evaluations, result)
+        counts = result.criteria.is_eligible
+        earlier, own = (
+            list(filter(counts, result.earlier)),
+            list(filter(counts, result.evaluations)),
+        )
         costs = np.cumsum([each.cost for each in result.evaluations])
-        rows = np.c_[values, costs, np.fmax.accumulate(spans(result)[:, 1])][~np.isnan(values)]
-        earlier = _target_values(result.earlier, result)
-        if not np.isnan(earlier).all():
-            rows = np.r_[[[better.reduce(earlier[~np.isnan(earlier)]), 0, 0]], rows]
-        return cls(rows[:, 0], better.accumulate(rows[:, 0]), rows[:, 1], rows[:, 2])
+        stamps = np.c_[costs, np.fmax.accumulate(spans(result)[:, 1])]
+        rows = np.c_[
+            _best_so_far(result, earlier + own),
+            np.r_[np.zeros((len(earlier), 2)), stamps[list(map(counts, result.evaluations))]],
+        ]
+        return cls(*rows[max(len(earlier) - 1, 0) :].T)
+
+
+def _best_so_far(result: Result, feasible: list[Evaluation]) -> Array:
+    criteria = result.criteria
+    if feasible and standing.has_front(criteria):
+        losses = (np.array(list(map(criteria.losses, each))) for each in (feasible, result.pareto))
+        return hypervolumes(*losses)
+    best, values = None, []
+    for each in feasible:
+        best = each if best is None or criteria.beats(each, best) else best
+        values.append(best.value)
+    return np.array(values, dtype=float)
+
+
+def is_exact_fit(result: Result) -> bool:
+    fit, outputs = result.criteria.fit, result.best_outputs
+    if fit is None or outputs is None:
+        return False
+    residuals, data = (np.linalg.norm(fit.residuals(n * outputs[fit.output])) for n in (1, 0))
+    return bool(residuals <= EXACT * data)
+
+
+def began_infeasible(result: Result) -> bool:
+    """Whether the run had to look for its first feasible point."""
+    first = next((each for each in target_values(result) if each.id >= 0), None)
+    inherited = any(map(result.criteria.is_eligible, result.earlier))
+    return first is not None and not (first.feasible or inherited)
 
 
 @dataclass(frozen=True)
 class Account:
     """What one source cost in this run, and how well it follows the target.
 
-    `credit` is the share of the run's gain to which it led. `evidence` is the search's, by hearing.
+    `credit` is the share of the run's gain to which it led, or None if nothing was feasible.
+    `evidence` is the search's, by hearing.
     """
 
     name: str
@@ -71,7 +113,7 @@ class Account:
     failures: int
     cost: float
     correlation: float | None
-    credit: float = 0.0
+    credit: float | None = 0.0
     evidence: Sequence[float] = ()
 
     @property
@@ -100,30 +142,30 @@ def accounts(result: Result) -> list[Account]:
             failures=sum(each.status != "ok" for each in own),
             cost=sum(each.cost for each in own),
             correlation=correlation.get(name) if name in seen else None,
-            credit=credit[name],
+            credit=credit.get(name),
             evidence=evidence.get(name, ()),
         )
         for name in result.sources
     ]
 
 
-def _credits(result: Result) -> defaultdict[str, float]:
-    """Each source's share of the run's gain.
+def _credits(result: Result) -> dict[str, float]:
+    """Each source's share of the run's gain, if any point was feasible.
 
-    A new best is shared out by what was spent since the target's last value, that best included.
+    A new best is shared out by what was spent since the target's last feasible value, that best
+    included. Reaching the feasible region counts for as much as all later gains together.
     """
-    best, credit = TargetTrace.of(result).best, defaultdict[str, float](float)
-    gains = np.abs(np.diff(best, prepend=best[:1]))
-    values = sum(
-        each.source == result.sources[0] and each.status == "ok" for each in result.evaluations
-    )
-    upcoming, spent = (
-        iter(gains[len(gains) - values :] / (gains.sum() or 1)),
-        defaultdict[str, float](float),
-    )
+    if not len(best := TargetTrace.of(result).best):
+        return {}
+    gains = np.abs(np.diff(best, prepend=best[0]))
+    if began_infeasible(result):
+        gains[0] = gains.sum() or 1
+    counts = result.criteria.is_eligible
+    upcoming = iter(gains[len(gains) - sum(map(counts, result.evaluations)) :] / (gains.sum() or 1))
+    credit, spent = dict.fromkeys(result.sources, 0.0), defaultdict[str, float](float)
     for each in result.evaluations:
         spent[each.source] += each.cost
-        if each.source == result.sources[0] and each.status == "ok":
+        if counts(each):
             gain, total = next(upcoming), sum(spent.values()) or 1
             for name, cost in spent.items():
                 credit[name] += gain * cost / total
@@ -180,14 +222,9 @@ def measured_seconds(evaluations: Sequence[Evaluation]) -> list[float | None]:
 def slopes(result: Result) -> list[tuple[str, float, float]]:
     """Each free parameter's slope and its standard deviation, the steepest first."""
     values = sum(each.status == "ok" for each in (*result.earlier, *result.evaluations))
-    if result.insight is None or not result.insight.gradient or values < 2:
+    if result.insight is None or not result.insight.gradient or values < 2 or not result.best:
         return []
     rows = zip(
         result.space.labels, result.insight.gradient, result.insight.gradient_sd, strict=True
     )
     return sorted(rows, key=lambda row: -abs(row[1]))
-
-
-def _target_values(evaluations: Sequence[Evaluation], result: Result) -> Array:
-    values = [each.value if each.source == result.sources[0] else None for each in evaluations]
-    return np.array(values, dtype=float)

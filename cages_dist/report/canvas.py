@@ -1,21 +1,27 @@
 """The look that all plots share, set on each figure and never on Matplotlib itself."""
 
 import math
-from typing import Literal
+from typing import Any, Literal
 
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from cages_dist.core.result import Result
+from cages_dist.core.space import Array
 
 INK, MUTED, FAINT, FAILURE = "#1f2933", "#616e7c", "#e4e7eb", "#c81e1e"
 BEST = "#e69f00"
 FULL_WIDTH, HALF_WIDTH = 9.0, 4.5
 # Past this many marks, a picture of them is smaller and quicker than their outlines.
 MANY = 400
+COLUMNS = 3
+# Matplotlib's own arithmetic overflows on numbers that solvers use to mean "undefined".
+_DRAWABLE = 1e300
 
 # From Okabe and Ito's palette for colour-blind readers. Red is kept for failures.
 _TARGET_COLOUR = "#0072b2"
@@ -46,6 +52,13 @@ def add_axes(figure: Figure, rows: int, columns: int, number: int) -> Axes:
     return axes
 
 
+def new_panels(count: int, height: float = 2.0) -> tuple[Figure, list[Axes]]:
+    """A grid of small panels, each of that `height`."""
+    rows, columns = math.ceil(count / COLUMNS), min(count, COLUMNS)
+    figure = new_figure(FULL_WIDTH * (columns + 1) / (COLUMNS + 1), 0.5 + height * rows)
+    return figure, [add_axes(figure, rows, columns, number + 1) for number in range(count)]
+
+
 def blank(note: str) -> Figure:
     """A figure without axes, for a plot that has nothing to show."""
     figure = Figure(figsize=(HALF_WIDTH, 1))
@@ -62,6 +75,49 @@ def colours(result: Result) -> dict[str, str]:
 def dot_size(usual: float, count: int) -> float:
     """Dots shrink in a crowd."""
     return usual / max(1.0, math.sqrt(count / 150))
+
+
+def drawable(numbers: Array) -> Array:
+    """With NaN, which is left out, in place of infinite and absurdly large numbers."""
+    return np.where(np.abs(numbers) < _DRAWABLE, numbers, np.nan)
+
+
+def draw_vector(axes: Axes, vector: Array, colour: str, *, joined: bool = True) -> Artist:
+    """Each element against its index. A very long one is never `joined`, which would be slow."""
+    joined &= len(vector) <= 5 * MANY
+    marked = not joined or len(vector) <= 30
+    size = math.sqrt(max(dot_size(14, len(vector)), 1))
+    [line] = axes.plot(drawable(vector), "o" * marked + "-" * joined, color=colour, ms=size, mew=0)
+    line.set(linewidth=1.4, rasterized=marked and len(vector) > MANY)
+    axes.locator_params(axis="x", integer=True, nbins=5)
+    return line
+
+
+def draw_dots(
+    axes: Axes, x: Array, y: Array, size: float, colour: str, *, broken: bool = False, **style: Any
+) -> Artist:
+    """A dot for each evaluation, or a ring if they are `broken`: they break a limit."""
+    look: dict[str, Any] = (
+        {"fc": "none", "ec": colour, "lw": 0.7} if broken else {"fc": colour, "lw": 0}
+    )
+    dots = axes.scatter(x, drawable(y), dot_size(size, len(x)), **look, **style)
+    dots.set_rasterized(len(x) > MANY)
+    return dots
+
+
+def dot_key(face: str = INK) -> Artist:
+    return Line2D([], [], color=INK, marker="o", markersize=4, markerfacecolor=face, linestyle="")
+
+
+def ring_key(wanted: object) -> list[tuple[str, Artist]]:
+    """The legend's entry for infeasible evaluations, if it is `wanted`."""
+    return [("infeasible", dot_key("none"))] if wanted else []
+
+
+def padded(low: float, high: float, share: float = 0.08) -> tuple[float, float]:
+    """Limits for an axis that has to show these numbers, even if they are the same."""
+    margin = share * (high - low if high - low > 1e-12 * abs(high) else abs(high) or 1)
+    return low - margin, high + margin
 
 
 def plain(text: str, width: int = 28) -> str:

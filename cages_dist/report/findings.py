@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
+from cages_dist.core import standing
 from cages_dist.core.result import Result
 from cages_dist.report import analysis
 from cages_dist.report.analysis import TargetTrace
@@ -17,12 +18,13 @@ from cages_dist.report.wording import (
     number,
     percent,
     quoted,
+    value_kind,
 )
 
 
 def bounds(result: Result) -> str | None:
     """A warning if the best point leans on its bounds."""
-    if result.best_parameters is None:
+    if result.best_parameters is None or standing.has_front(result.criteria):
         return None
     x = result.space.encode(result.best_parameters)
     names = [result.space.labels[index] for index in np.flatnonzero((x < 1e-9) | (x > 1 - 1e-9))]
@@ -30,24 +32,50 @@ def bounds(result: Result) -> str | None:
 
 
 def progress(result: Result) -> str:
-    trace = TargetTrace.of(result)
+    trace, values = TargetTrace.of(result), analysis.target_values(result)
+    broken = sum(not each.feasible for each in values)
+    if broken and broken == len(values):
+        return (
+            f"There is no best value: of the target's {count(broken, 'value')}, none is feasible."
+        )
+    sentences = [_improvement(result, trace)]
+    if analysis.began_infeasible(result):
+        sentences.insert(0, f"Finding a feasible point took {_effort(result, trace, 0)}.")
+    if broken:
+        tally = f"{broken:,} of the target's {count(len(values), 'value')}"
+        sentences.append(f"Infeasible points do not count, which leaves out {tally}.")
+    return " ".join(sentences)
+
+
+def _improvement(result: Result, trace: TargetTrace) -> str:
+    kind = value_kind(result.criteria)
     if len(trace.best) < 2:
-        return "There are too few values of the target to show any progress."
+        return f"There are too few {kind}s of the target to show any progress."
+    # Values that are feasible but not recommended are those of a noisy target, too.
+    luck = " These are single noisy values." if not result.best or result.best.estimated else ""
+    if standing.has_front(result.criteria):
+        effort = _effort(result, trace, int(np.argmax(trace.best >= 0.9)))
+        return (
+            "The front's hypervolume is how much of the objectives' space it dominates. Nine "
+            f"tenths of the final one took {effort}.{luck}"
+        )
     gains = np.abs(trace.best - trace.best[0])
-    origin = (
-        "the best earlier value" if trace.cost[0] == 0 and result.earlier else "the first value"
-    )
+    inherited = any(map(result.criteria.is_eligible, result.earlier))
+    origin = f"the best earlier {kind}" if inherited else f"the first {kind}"
     if not gains[-1]:
         return f"Nothing beat {origin}, {number(trace.best[0])}."
-    row = np.argmax(gains >= 0.9 * gains[-1])
-    time = "" if np.isnan(trace.time[row]) else f" and {duration(trace.time[row])} of wall time"
     first, last = distinct(trace.best[0], trace.best[-1])
-    share = percent(trace.cost[row] / result.total_cost) if result.total_cost else "none"
-    luck = " These are single noisy values." if result.best and result.best.estimated else ""
+    effort = _effort(result, trace, int(np.argmax(gains >= 0.9 * gains[-1])))
     return (
         f"From {origin}, {first}, the target improved to {last}. Nine tenths of that gain took "
-        f"{share} of the spending ({cost(trace.cost[row], result.cost_unit)}){time}.{luck}"
+        f"{effort}.{luck}"
     )
+
+
+def _effort(result: Result, trace: TargetTrace, row: int) -> str:
+    share = percent(trace.cost[row] / result.total_cost) if result.total_cost else "none"
+    time = "" if np.isnan(trace.time[row]) else f" and {duration(trace.time[row])} of wall time"
+    return f"{share} of the spending ({cost(trace.cost[row], result.cost_unit)}){time}"
 
 
 def spending(result: Result) -> str:
@@ -151,7 +179,22 @@ def gradient(result: Result) -> str:
     return (
         f"Of {count(len(slopes), 'slope')}, {len(clear)} can be told from zero: "
         f"{listing([each for each, _ in clear], 3)}. The steepest favours {move} "
-        f"{quoted(name)}."
+        f"{quoted(name)}.{_held_back(result)}"
+    )
+
+
+def _held_back(result: Result) -> str:
+    """Why a slope need not vanish at an optimum."""
+    margins = standing.margins(result)
+    if active := [label for label, each in margins.items() if each.active]:
+        limits = f"the limits, here {listing(active, 3)}"
+    elif any(each.active is None for each in margins.values()):
+        limits = "the limits"
+    else:
+        return ""
+    return (
+        f" But these slopes ignore {limits}. One that pushes against a limit stays at an optimum, "
+        "and is no sign of a gain still to be had."
     )
 
 

@@ -15,9 +15,23 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
+from cages_dist.core import standing
 from cages_dist.core.result import Result
-from cages_dist.core.space import as_json_data
-from cages_dist.report import analysis, canvas, findings, plots, slices, verdicts, wording
+from cages_dist.core.space import Point, Space, as_json_data
+from cages_dist.report import (
+    analysis,
+    canvas,
+    constraints,
+    findings,
+    fit,
+    outputs,
+    pareto,
+    plots,
+    progress,
+    slices,
+    verdicts,
+    wording,
+)
 from cages_dist.storage.text import write_text
 
 # Text stays text, so the browser finds glyphs for any language; the salt makes pages repeatable.
@@ -26,7 +40,7 @@ _SVG = {"svg.fonttype": "none", "svg.hashsalt": "cages", "font.family": "sans-se
 
 @dataclass(frozen=True)
 class _Coordinate:
-    """One number of the best point. `position` is its place in the range, from 0 to 1."""
+    """One number of the featured point. `position` is its place in the range, from 0 to 1."""
 
     name: str
     value: float
@@ -58,18 +72,28 @@ def _render(result: Result) -> str:
     )
     environment.filters.update(number=wording.number, percent=wording.percent)
     ends = analysis.spans(result)[:, 1]
+    point = standing.featured(result)
     return environment.get_template("page.html").render(
         result=result,
+        point=point,
         analysis=analysis,
+        constraints=constraints,
         findings=findings,
+        fit=fit,
+        outputs=outputs,
+        pareto=pareto,
         plots=plots,
+        progress=progress,
         slices=slices,
+        standing=standing,
         verdicts=verdicts,
         wording=wording,
         picture=lambda plot, *options: _picture(plot, result, *options),
         colours=canvas.colours(result),
-        coordinates=list(_coordinates(result)),
-        best_as_json=json.dumps(as_json_data(result.best_parameters), ensure_ascii=False),
+        coordinates=list(_coordinates(result.space, point.parameters)) if point else [],
+        point_as_json=json.dumps(
+            as_json_data(point.parameters if point else None), ensure_ascii=False
+        ),
         elapsed=None if np.isnan(ends).all() else np.nanmax(ends),
     )
 
@@ -85,10 +109,7 @@ def _picture(plot: Callable[..., Figure], *arguments: Any) -> str | None:
     return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
 
 
-def _coordinates(result: Result) -> Iterator[_Coordinate]:
-    best, space = result.best_parameters, result.space
-    if best is None:
-        return
-    positions = dict(zip(space.labels, space.encode(best), strict=True))
-    for (name, each), value in zip(space.parameter_of.items(), space.flatten(best), strict=True):
+def _coordinates(space: Space, point: Point) -> Iterator[_Coordinate]:
+    positions = dict(zip(space.labels, space.encode(point), strict=True))
+    for (name, each), value in zip(space.parameter_of.items(), space.flatten(point), strict=True):
         yield _Coordinate(name, value, each.unit, each.low, each.high, positions.get(name))

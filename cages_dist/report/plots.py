@@ -2,14 +2,12 @@
 
 import re
 from collections import defaultdict
-from typing import Literal
 
 import numpy as np
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from cages_dist.core.errors import unknown
 from cages_dist.core.result import Result
 from cages_dist.report import analysis, canvas, wording
 from cages_dist.report.canvas import FAILURE, FULL_WIDTH, HALF_WIDTH, INK, MANY, MUTED, plain
@@ -17,48 +15,6 @@ from cages_dist.report.canvas import FAILURE, FULL_WIDTH, HALF_WIDTH, INK, MANY,
 _MAX_SLOPES = 20
 _MAX_MESSAGES = 8
 _MAX_NAMED_WORKERS = 24
-
-
-def plot_progress(result: Result, against: Literal["cost", "time"] = "cost") -> Figure:
-    """Plot the target's best value so far, and every value, of a `result`.
-
-    `against` is "cost", for the total spent by then, or "time", for wall time.
-
-    >>> plot_progress(load_run("runs/demo"), against="time").savefig("progress.pdf")
-    """
-    if against not in {"cost", "time"}:
-        raise unknown("axis", against, ["cost", "time"])
-    progress, ends = analysis.TargetTrace.of(result), analysis.spans(result)[:, 1]
-    if not len(progress.best) or (against == "time" and np.isnan(ends).all()):
-        return canvas.blank("No value of the target to show.")
-    if against == "cost":
-        steps, x = progress.cost, np.cumsum([each.cost for each in result.evaluations])
-        label = f"cost ({wording.COST_UNITS[result.cost_unit]})"
-    else:
-        length, unit = wording.time_unit(np.nanmax(ends))
-        steps, x, label = progress.time / length, ends / length, f"wall time ({unit})"
-    figure, axes = canvas.new_axes(HALF_WIDTH, 3.2)
-    colours, best, end = canvas.colours(result), progress.best, np.nanmax(x, initial=0)
-    values = np.array([each.value for each in result.evaluations], dtype=float)
-    for rank, (name, colour) in enumerate(colours.items()):
-        own = np.array([each.source == name for each in result.evaluations], dtype=bool)
-        size, alpha, layer = (10.0, 0.55, 1) if rank else (24.0, 0.8, 2)
-        size = canvas.dot_size(size, own.sum())
-        dots = axes.scatter(x[own], values[own], size, colour, alpha=alpha, lw=0, zorder=layer)
-        dots.set_rasterized(own.sum() > MANY)
-    [line] = axes.step([*steps, end], [*best, best[-1]], where="post", color=INK, lw=1.4, zorder=3)
-    # Neither a few very bad values nor a source on another scale may flatten the curve.
-    shown = np.r_[best, np.quantile(progress.value, [0.25, 0.75], method="nearest")]
-    low, high = shown.min(), shown.max()
-    if result.direction == "minimize" and 0 < 30 * low < high:
-        canvas.log_scale(axes, "y", high / low)
-        axes.set_ylim(low / 1.5, high * 2)
-    else:
-        margin = 0.08 * (high - low if high - low > 1e-12 * abs(high) else abs(high) or 1)
-        axes.set_ylim(low - margin, high + margin)
-    axes.set(xlabel=label, ylabel="value", xlim=(0, 1.03 * end or 1))
-    canvas.legend(figure, [("best", line), *canvas.source_keys(result)])
-    return figure
 
 
 def plot_spending(result: Result) -> Figure:

@@ -1,23 +1,20 @@
 """Draws the model's slices through the best point, with the target's values near each."""
 
-import math
-
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
+from numpy.typing import NDArray
 
 from cages_dist.core.records import Slice
 from cages_dist.core.result import Result
 from cages_dist.core.space import Array, Parameter
-from cages_dist.report import canvas
-from cages_dist.report.canvas import FULL_WIDTH, INK, MANY, plain
+from cages_dist.report import analysis, canvas, wording
+from cages_dist.report.canvas import COLUMNS, INK, MANY, plain
 
-_COLUMNS = 3
 # Only evaluations this near a slice, in window widths, may stretch its axis.
 _CLOSE = 0.25
 
@@ -35,12 +32,13 @@ def plot_slices(result: Result) -> Figure:
         return canvas.blank("The run has no slices of its model.")
     space, colour = result.space, canvas.colours(result)[result.sources[0]]
     best = space.encode(result.best_parameters)
-    x, values = _target_values(result)
+    rows = analysis.target_values(result)
+    x = np.array([space.encode(each.parameters) for each in rows])
+    values = np.array([each.value for each in rows], dtype=float)
+    broken = np.array([not each.feasible for each in rows])
     offsets = (x - best) / _window_widths(slices, space.labels)
-    rows, columns = math.ceil(len(slices) / _COLUMNS), min(len(slices), _COLUMNS)
-    figure = canvas.new_figure(FULL_WIDTH * (columns + 1) / (_COLUMNS + 1), 0.5 + 2 * rows)
-    for number, each in enumerate(slices, 1):
-        axes = canvas.add_axes(figure, rows, columns, number)
+    figure, panels = canvas.new_panels(len(slices))
+    for number, (each, axes) in enumerate(zip(slices, panels, strict=True)):
         index, parameter = space.labels.index(each.label), space.parameter_of[each.label]
         line, band = _draw_belief(axes, each, parameter, colour)
         at = _in_units(parameter, best[index])
@@ -49,21 +47,14 @@ def plot_slices(result: Result) -> Figure:
         along = x[:, index]
         within = (along >= each.positions[0]) & (along <= each.positions[-1])
         distance = np.linalg.norm(np.delete(offsets[within], index, axis=1), axis=1)
-        _draw_nearby(axes, np.c_[_in_units(parameter, along), values][within], distance)
+        points = np.c_[_in_units(parameter, along[within]), values[within]]
+        _draw_nearby(axes, points, distance, broken[within])
         _label(axes, each, parameter)
-        axes.set_ylabel("" if (number - 1) % columns else "value")
-    dot = Line2D([], [], color=INK, marker="o", markersize=4, linestyle="")
-    keys = [("model", line), ("± 2 sd", band), ("best point", star), ("evaluations", dot)]
-    canvas.legend(figure, keys)
+        axes.set_ylabel("" if number % COLUMNS else plain(wording.value_name(result.criteria)))
+    keys = [("model", line), ("± 2 sd", band), ("best point", star)]
+    keys.append(("evaluations", canvas.dot_key()))
+    canvas.legend(figure, keys + canvas.ring_key(broken.any()))
     return figure
-
-
-def _target_values(result: Result) -> tuple[Array, Array]:
-    """The unit-cube positions (n, d) and values (n,) of the target's successes."""
-    everything, target = (*result.earlier, *result.evaluations), result.sources[0]
-    rows = [each for each in everything if each.source == target and each.status == "ok"]
-    x = np.array([result.space.encode(each.parameters) for each in rows])
-    return x, np.array([each.value for each in rows], dtype=float)
 
 
 def _window_widths(slices: list[Slice], labels: list[str]) -> Array:
@@ -88,14 +79,16 @@ def _draw_belief(
     return line, axes.fill_between(along, mean - margin, mean + margin, fc=colour, alpha=0.18)
 
 
-def _draw_nearby(axes: Axes, points: Array, distance: Array) -> None:
-    """The `points` (n, 2), fading with their `distance` (n,) and gone beyond 1."""
+def _draw_nearby(axes: Axes, points: Array, distance: Array, broken: NDArray[np.bool_]) -> None:
+    """The `points` (n, 2), fading with their `distance` (n,), and as rings where `broken` (n,)."""
     axes.update_datalim(points[distance <= _CLOSE])
     axes.set_ylim(axes.get_ylim())
-    x, y = points[distance <= 1].T
-    fills = [to_rgba(INK, 0.1 + 0.8 * (1 - each) ** 3) for each in distance[distance <= 1]]
-    dots = axes.scatter(x, y, canvas.dot_size(14, len(x)), facecolors=fills, lw=0, zorder=3)
-    dots.set_rasterized(len(x) > MANY / _COLUMNS)
+    near = distance <= 1
+    x, y = points[near].T
+    edges = [to_rgba(INK, 0.1 + 0.8 * (1 - each) ** 3) for each in distance[near]]
+    fills = [(0, 0, 0, 0) if ring else each for each, ring in zip(edges, broken[near], strict=True)]
+    dots = axes.scatter(x, y, canvas.dot_size(14, len(x)), facecolors=fills, edgecolors=edges)
+    dots.set(linewidth=0.7 * broken[near], zorder=3, rasterized=len(x) > MANY / COLUMNS)
 
 
 def _label(axes: Axes, belief: Slice, parameter: Parameter) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from cages_dist.core.criteria import Criteria
 from cages_dist.core.records import CostUnit
 
 COST_UNITS = {"declared": "declared units", "cpu": "CPU seconds", "wall": "wall seconds"}
@@ -48,6 +49,16 @@ def count(amount: int, noun: str) -> str:
 
 def quoted(name: str) -> str:
     return f"“{name}”"
+
+
+def value_name(criteria: Criteria) -> str:
+    """What to call an evaluation's value."""
+    return "sum of squares" if criteria.fit else next(iter(criteria.directions)) or "value"
+
+
+def value_kind(criteria: Criteria) -> str:
+    """What to call the values that count towards progress."""
+    return "feasible value" if criteria.learnt else "value"
 
 
 def listing(names: Sequence[str], most: int = 4) -> str:

@@ -5,17 +5,24 @@ from cages_dist import Parameter
 from cages_dist.core.criteria import Criteria
 from cages_dist.core.records import Best, Evaluation
 from cages_dist.core.result import Result
-from cages_dist.core.space import Space
+from cages_dist.core.space import Point, Space
+from cages_workers.values import as_outputs
+
+STATED = {"objective", "direction", "constraints"}
 
 
 @pytest.fixture
 def make_result():
-    """Builds a result from a dict per evaluation, which says only what the test is about."""
+    """Builds a result from a dict per evaluation, which says only what the test is about.
+
+    A row's `outputs` are judged by the `objective` and the `constraints`.
+    """
 
     def make(rows, parameters=None, sources=("fine", "coarse"), **facts):
         parameters = parameters or {"gain": Parameter(0, 1), "rate": Parameter(0, 1)}
         space = Space(parameters)
-        evaluations = []
+        stated = {key: facts.pop(key) for key in facts.keys() & STATED}
+        criteria, evaluations, best = Criteria(space, sources[0], **stated), [], None
         for number, row in enumerate(rows):
             value = row.get("value")
             usual = {
@@ -23,7 +30,7 @@ def make_result():
                 "source": sources[0],
                 "parameters": space.decode(np.full(space.dimensions, 0.5)),
                 "value": value,
-                "status": "failed" if value is None else "ok",
+                "status": "failed" if value is None and "outputs" not in row else "ok",
                 "cost": 1.0,
                 "predicted_cost": row.get("cost", 1.0),
                 "role": "step",
@@ -32,13 +39,11 @@ def make_result():
                 "wall_seconds": 1.0,
                 "worker": "w0",
             }
-            evaluations.append(Evaluation(**usual | row))
-        values = [e for e in evaluations if e.source == sources[0] and e.value is not None]
-        direction = facts.pop("direction", "minimize")
-        choose = max if direction == "maximize" else min
-        best = choose(values, key=lambda each: each.value, default=None)
+            outputs = {"outputs": Point(as_outputs(row.get("outputs", {})))}
+            evaluations.append(criteria.judged(Evaluation(**usual | row | outputs)))
+            best = evaluations[-1] if criteria.beats(evaluations[-1], best) else best
         usual = {
-            "criteria": Criteria(Space(parameters), sources[0], direction=direction),
+            "criteria": criteria,
             "cost_unit": "declared",
             "budget": 100,
             "strategy": "cages",

@@ -5,11 +5,12 @@ from html.parser import HTMLParser
 from xml.etree import ElementTree
 
 import matplotlib
+import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from cages_dist import CagesError, Parameter, report
-from cages_dist.core.records import Insight, Slice
+from cages_dist import CagesError, LeastSquares, Parameter, report
+from cages_dist.core.records import Best, Determination, Insight, Limit, Slice
 
 HOSTILE = '<script src="http://a.invalid/x.js"> $\\frac{$ 質量'
 
@@ -86,6 +87,71 @@ def test_a_large_run_has_a_small_report(make_result, tmp_path):
         for n in range(5000)
     ]
     assert len(Page(make_result(rows), tmp_path).source) < 10**6
+
+
+def insight(**facts):
+    return Insight(correlation={}, latent={}, gradient=[], gradient_sd=[], **facts)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("kind", ["fit", "front"])
+def test_the_names_of_outputs_and_limits_stay_text(make_result, tmp_path, kind):
+    name, limit = "<script>$x_{$", "`<script>$x_{$` >= 0"
+    outputs = {name: 1, HOSTILE: np.arange(9), "other": 2}
+    objective = (
+        LeastSquares(name, [3]) if kind == "fit" else {name: "minimize", "other": "maximize"}
+    )
+    known = insight(
+        limits={HOSTILE: Limit(margin=0, active=True)},
+        determination={"gain": Determination(error=9, worst_error=9, tied_to=HOSTILE)},
+    )
+    rows = [{"outputs": outputs}, {"outputs": {name: 1, "<iframe>": 1}, "source": "coarse"}]
+    page = Page(
+        make_result(rows, objective=objective, constraints=[limit], insight=known), tmp_path
+    )
+    assert not page.tags & {"script", "iframe"}
+    assert all(each in page.text for each in (name, limit, HOSTILE, "also gave “<iframe>”"))
+    drawn = " ".join(text for picture in page.pictures for text in picture.itertext())
+    assert limit in drawn
+
+
+WING = {"objective": "drag", "constraints": ["lift >= 1"]}
+FRONT = WING | {"objective": {"drag": "minimize", "lift": "maximize"}}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("problem", [WING, FRONT, WING | {"objective": LeastSquares("drag")}])
+def test_a_run_with_no_feasible_point_says_so_and_shows_the_nearest_miss(
+    make_result, tmp_path, problem
+):
+    rows = [{"outputs": {"drag": 1, "lift": lift, "mass": 70 + lift}} for lift in (0.25, 0.75, 0.5)]
+    text = " ".join(Page(make_result(rows, **problem), tmp_path).text.split())
+    assert "No feasible point" in text
+    assert "breaks “lift >= 1” by 0.25" in text
+    assert "mass70.75" in text
+    assert "near the best point" not in text
+
+
+def test_a_noisy_target_states_its_chance_of_being_feasible(make_result, tmp_path):
+    best = Best(0, 1.5, estimated=True, feasible_probability=0.93)
+    result = make_result([{"outputs": {"drag": 1, "lift": 2}}], best=best, **WING)
+    assert "keeps its limits is 93%" in Page(result, tmp_path).text
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_most_outputs_allowed_are_all_named_on_a_small_page(make_result, tmp_path):
+    noise = np.random.default_rng(0).normal(size=90_000)
+    outputs = {
+        "field": noise,
+        "gaps": [np.nan] * 9,
+        "wild": [1.7e308, -1.7e308, np.inf, 0, 1, 2, 3],
+    }
+    outputs |= {f"probe{n}": np.arange(1 + 8 * (n % 2)) for n in range(997)}
+    result = make_result([{"outputs": outputs}], objective=LeastSquares("field", noise[::-1]))
+    page = Page(result, tmp_path)
+    assert all(name in page.text for name in outputs)
+    assert "9 numbers, none of them finite" in page.text
+    assert len(page.source) < 1.5e6
 
 
 def test_plots_are_figures_of_the_runs_own_numbers(make_result):

@@ -61,6 +61,13 @@ def test_the_targets_values_fade_with_their_distance_from_the_slice(make_result)
     assert 9 < gain.get_ylim()[1] < 10
 
 
+def test_an_infeasible_value_is_a_ring(make_result):
+    rows = [{"outputs": {"drag": drag, "lift": drag}} for drag in (1, 2)]
+    problem = {"objective": "drag", "constraints": ["lift >= 2"]}
+    [axes] = plot_slices(make_result(rows, insight=insight(valley("gain")), **problem)).axes
+    assert (axes.collections[-1].get_facecolors()[:, 3] > 0).tolist() == [False, True]
+
+
 @pytest.mark.filterwarnings("error")
 def test_a_slice_with_no_width_and_no_evaluation_in_it_is_drawn(make_result):
     slices = insight(Slice("gain", [0.25], [1], [0]))

@@ -1,0 +1,82 @@
+"""Draws the best value so far among all the values, or the growth of a front."""
+
+from typing import Literal
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from cages_dist.core import standing
+from cages_dist.core.errors import unknown
+from cages_dist.core.result import Result
+from cages_dist.core.space import Array
+from cages_dist.report import analysis, canvas, wording
+from cages_dist.report.canvas import HALF_WIDTH, INK, plain
+
+
+def plot_progress(result: Result, against: Literal["cost", "time"] = "cost") -> Figure:
+    """Plot the target's best feasible value so far, and every value, of a `result`.
+
+    `against` is "cost", for the total spent by then, or "time", for wall time. Infeasible values
+    are rings. Of several objectives, it plots the share of the final front's hypervolume.
+
+    >>> plot_progress(load_run("runs/demo"), against="time").savefig("progress.pdf")
+    """
+    if against not in {"cost", "time"}:
+        raise unknown("axis", against, ["cost", "time"])
+    trace, ends = analysis.TargetTrace.of(result), analysis.spans(result)[:, 1]
+    is_front = standing.has_front(result.criteria)
+    own = [each.value for each in analysis.target_values(result) if each.id >= 0 and not is_front]
+    if not (own or len(trace.best)) or (against == "time" and np.isnan(ends).all()):
+        return canvas.blank("No value of the target to show.")
+    if against == "cost":
+        steps, x = trace.cost, np.cumsum([each.cost for each in result.evaluations])
+        label = f"cost ({wording.COST_UNITS[result.cost_unit]})"
+    else:
+        length, unit = wording.time_unit(np.nanmax(ends))
+        steps, x, label = trace.time / length, ends / length, f"wall time ({unit})"
+    figure, axes = canvas.new_axes(HALF_WIDTH, 3.2)
+    best, end = trace.best, np.nanmax(x, initial=0)
+    keys: list[tuple[str, Artist]] = []
+    if len(best):
+        [line] = axes.step([*steps, end], [*best, best[-1]], where="post", color=INK, lw=1.4)
+        line.set_zorder(3)
+        keys.append(("best", line))
+    if is_front:
+        axes.set(ylabel="share of the final hypervolume", ylim=(0, 1.04))
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+    else:
+        canvas.legend(figure, keys + _draw_values(axes, result, x))
+        # Neither a few very bad values nor a source on another scale may flatten the curve.
+        bulk = [0.25, 0.75] if len(best) else [0.05, 0.95]
+        typical = np.quantile(np.array(own or best), bulk, method="nearest")
+        _frame(axes, result, np.r_[best, typical])
+    axes.set(xlabel=label, xlim=(0, 1.03 * end or 1))
+    return figure
+
+
+def _draw_values(axes: Axes, result: Result, x: Array) -> list[tuple[str, Artist]]:
+    """Each evaluation's value at its `x` (n,). Returns the legend's entries."""
+    values = np.array([each.value for each in result.evaluations], dtype=float)
+    broken = np.array([each.feasible is False for each in result.evaluations], dtype=bool)
+    broken &= ~np.isnan(values)
+    for rank, (name, colour) in enumerate(canvas.colours(result).items()):
+        own = np.array([each.source == name for each in result.evaluations], dtype=bool)
+        size, alpha, layer = (10.0, 0.55, 1) if rank else (24.0, 0.8, 2)
+        for rings in (False, True):
+            rows = own & (broken == rings)
+            dots = canvas.draw_dots(axes, x[rows], values[rows], size, colour, broken=rings)
+            dots.set(alpha=alpha, zorder=layer)
+    return canvas.source_keys(result) + canvas.ring_key(broken.any())
+
+
+def _frame(axes: Axes, result: Result, shown: Array) -> None:
+    low, high = shown.min(), shown.max()
+    if result.direction == "minimize" and 0 < 30 * low < high:
+        canvas.log_scale(axes, "y", high / low)
+        axes.set_ylim(low / 1.5, high * 2)
+    else:
+        axes.set_ylim(canvas.padded(low, high))
+    axes.set_ylabel(plain(wording.value_name(result.criteria)))
