@@ -1,11 +1,13 @@
 """`cages report`."""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from cages_dist.cli import options
+from cages_dist.core.errors import InputError
 from cages_dist.core.terminal import printable
 
 
@@ -20,6 +22,8 @@ def report(
     from cages_dist.storage.journal import load_run
 
     result = load_run(run_dir)
+    if out is None and not os.access(run_dir, os.W_OK):
+        raise InputError(f"{run_dir} is read-only, so say where to write the report, with --out")
 
     from cages_dist.report import write_report
 

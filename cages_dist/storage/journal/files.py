@@ -41,18 +41,24 @@ def read_ledger(run_dir: Path) -> Ledger:
     return ledger
 
 
-def is_live(run_dir: Path) -> bool:
-    """Whether a driver is at work in the folder."""
-    if not (run_dir / LOCK).exists():
-        return False
+def is_live(run_dir: Path) -> bool | None:
+    """Whether a driver is at work in the folder, or None if that cannot be told.
+
+    A shared lock needs no right to write, and other readers do not take it for a driver's.
+    """
     try:
-        with FileLock(run_dir / LOCK, timeout=0):
-            return False
-    except Timeout:
+        with (run_dir / LOCK).open("rb") as file:
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except FileNotFoundError:
+        return False
+    except BlockingIOError:
         return True
-    except OSError:
-        # A reader who may not touch the lock cannot tell that its holder has died.
-        return True
+    except (OSError, ImportError):
+        # The lock may not be read, or the system or the file system has no such locks.
+        return None
+    return False
 
 
 class Journal:
@@ -163,6 +169,13 @@ class Journal:
 @contextmanager
 def _locked(run_dir: Path) -> Iterator[None]:
     """The system frees this lock when its holder dies, however it dies."""
+    for path in (run_dir, run_dir / LOCK, run_dir / JOURNAL):
+        # Asked here, since filelock may wait for a lock that it cannot write, as if it were held.
+        if os.path.exists(path) and not os.access(path, os.W_OK):  # noqa: PTH110
+            raise InputError(
+                f"cannot use {run_dir} as the run's folder: {path} is read-only. Make the folder "
+                "and its files writable, or work on a writable copy"
+            )
     lock = FileLock(run_dir / LOCK, timeout=LOCK_PATIENCE_SECONDS)
     try:
         run_dir.mkdir(parents=True, exist_ok=True)
