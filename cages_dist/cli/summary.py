@@ -1,34 +1,43 @@
 """How a run stands, from its journal alone: as JSON data, and for the terminal."""
 
 import math
-import textwrap
 from typing import Any
 
 from rich import box
 from rich.table import Table
 
+from cages_dist.cli.findings import print_findings
+from cages_dist.core import standing
+from cages_dist.core.records import Evaluation
+from cages_dist.core.result import Result
 from cages_dist.core.space import as_json_data
 from cages_dist.core.terminal import UNITS, amount, console, counted, printable
 from cages_dist.storage.journal import Ledger
 
+_STATES = {True: "running", False: "killed", None: "unknown"}
 _UNFINISHED = {
     "running": "Running.",
-    "killed": "The driver was killed, or its machine went down. The run can be resumed.",
+    "killed": (
+        "Unfinished, and no driver is at work in this folder: the driver was killed, its machine "
+        "went down, or this is a copy. The run can be resumed."
+    ),
+    "unknown": "Unfinished: running or killed. The folder's lock cannot be tested from here.",
 }
 
 
-def facts(ledger: Ledger, *, live: bool) -> dict[str, Any]:
+def facts(ledger: Ledger, *, live: bool | None) -> dict[str, Any]:
     result = ledger.result(None)
     correlation = result.insight.correlation if result.insight else {}
     return {
         "name": result.name,
-        "state": "stopped" if result.stop_reason else "running" if live else "killed",
+        "state": "stopped" if result.stop_reason else _STATES[live],
         "stop_reason": result.stop_reason,
         "stop_message": result.stop_message,
         "direction": result.direction,
         "best_value": _finite(result.best_value),
         "best_is_estimate": bool(result.best and result.best.estimated),
         "best_parameters": as_json_data(result.best_parameters),
+        **_design(result),
         "cost_unit": result.cost_unit,
         "budget": result.budget,
         "total_cost": _finite(result.total_cost),
@@ -50,21 +59,42 @@ def facts(ledger: Ledger, *, live: bool) -> dict[str, Any]:
     }
 
 
-def print_summary(ledger: Ledger, *, live: bool, with_traceback: bool = True) -> None:
+def _design(result: Result) -> dict[str, Any]:
+    """The facts that come with named outputs."""
+    criteria, miss = result.criteria, result.nearest_miss
+    names = standing.objectives(criteria)
+
+    def located(evaluation: Evaluation) -> dict[str, Any]:
+        return {"id": evaluation.id, "parameters": as_json_data(evaluation.parameters)}
+
+    return {
+        "objectives": {name: criteria.directions[name] for name in names},
+        "best_outputs": as_json_data(result.best_outputs),
+        "feasible_probability": result.feasible_probability,
+        "nearest_miss": miss and located(miss) | {"outputs": as_json_data(miss.outputs)},
+        "constraints": {
+            label: {
+                "margin": _finite(each.room),
+                "active": each.active,
+                "gain": _finite(each.gain),
+            }
+            for label, each in standing.margins(result).items()
+        },
+        "determined": standing.determined(result),
+        "pareto": [
+            located(each) | {"outputs": {name: each.outputs[name] for name in names}}
+            for each in (result.pareto if standing.has_front(criteria) else ())
+        ],
+    }
+
+
+def print_summary(ledger: Ledger, *, live: bool | None, with_traceback: bool = True) -> None:
     run, out = facts(ledger, live=live), console()
     message = run["stop_message"] or _UNFINISHED[run["state"]]
     if not with_traceback:
         message = message.partition("\n")[0]
     out.print(printable(message, lines=True), style="bold")
-    if run["best_value"] is None:
-        out.print("No evaluation of the target has succeeded.")
-    else:
-        estimate = " (the model's estimate, as the target is noisy)" * run["best_is_estimate"]
-        out.print(f"Best value: {run['best_value']:.8g}{estimate}", style="bold")
-        for name, value in run["best_parameters"].items():
-            unit = ledger.header.parameters[name].unit or ""
-            line = printable(f"{name} = {_numbers(value)} {unit}")
-            out.print(textwrap.fill(line, out.width, initial_indent="  ", subsequent_indent="    "))
+    print_findings(ledger.result(None))
     out.print(_sources(run), soft_wrap=False)
     out.print(_totals(run))
 
@@ -99,12 +129,6 @@ def _totals(run: dict[str, Any]) -> str:
     if run["utilisation"] is not None:
         parts.append(f"worker utilisation {run['utilisation']:.0%}")
     return ", ".join(parts) + "."
-
-
-def _numbers(value: float | list[float]) -> str:
-    if isinstance(value, list):
-        return f"[{', '.join(map(_numbers, value))}]"
-    return str(value) if isinstance(value, int) else f"{value:.6g}"
 
 
 def _finite(number: float | None) -> float | None:

@@ -13,6 +13,8 @@ from rich.table import Table
 from cages_dist.backends import Backend, check_simulators, open_backend
 from cages_dist.backends.checks import attached
 from cages_dist.cli.origins import LIMITS, Origin
+from cages_dist.cli.trial_outputs import review_outputs
+from cages_dist.core import standing
 from cages_dist.core.records import Evaluation, Query
 from cages_dist.core.terminal import UNITS, amount, console, printable
 from cages_dist.search.optimizer import Optimizer
@@ -47,8 +49,9 @@ def run_trial(origin: Origin, backend: str | None, address: str | None) -> bool:
         workers = open_backend(backend, problem, workers=1, work_dir=work_dir, address=address)
         with closing(workers), console(stderr=True).status("Evaluating each source once"):
             evaluations = list(_evaluate_each(optimizer, workers))
-        works = all(each.status == "ok" for each in evaluations)
         _print_results(optimizer, evaluations)
+        spelt_well = review_outputs(problem.criteria, evaluations)
+        works = _all_succeeded(evaluations) and spelt_well
     finally:
         if works or not any(work_dir.iterdir()):
             shutil.rmtree(work_dir)
@@ -63,7 +66,7 @@ def _description(optimizer: Optimizer) -> str:
     problem, space = optimizer.problem, optimizer.problem.space
     start = zip(space.columns[:12], space.flatten(problem.first_point), strict=False)
     numbers = ", ".join(f"{name} = {value:.6g}" for name, value in start)
-    aim = f"{problem.direction.capitalize()} {problem.target.name!r}"
+    aim = standing.aim(problem.criteria)
     more = ", ..." if space.columns[12:] else "."
     return printable(f"{aim} (d = {space.dimensions}), from {numbers}{more}")
 
@@ -93,16 +96,22 @@ def _print_results(optimizer: Optimizer, evaluations: list[Evaluation]) -> None:
     for heading in ("value", f"cost ({optimizer.cost_unit})", "CPU s", "wall s"):
         table.add_column(heading, justify="right")
     for each in evaluations:
+        value = "-" if each.value is None else f"{each.value:.8g}"
         costs = (each.cost, each.cpu_seconds, each.wall_seconds)
         table.add_row(
             printable(each.source),
-            each.status if each.value is None else f"{each.value:.8g}",
+            value if each.status == "ok" else each.status,
             *("-" if cost is None else amount(cost) for cost in costs),
         )
     console().print(table, soft_wrap=False)
-    for each in evaluations:
-        if each.status != "ok":
-            logger.error("source %r: %s", each.source, f"{each.error}\n{each.traceback or ''}")
+
+
+def _all_succeeded(evaluations: list[Evaluation]) -> bool:
+    """Each one that did not is logged."""
+    failures = [each for each in evaluations if each.status != "ok"]
+    for each in failures:
+        logger.error("source %r: %s", each.source, f"{each.error}\n{each.traceback or ''}")
+    return not failures
 
 
 def _print_outlook(origin: Origin, optimizer: Optimizer, evaluations: list[Evaluation]) -> None:

@@ -4,6 +4,7 @@ import sys
 import time
 from contextlib import suppress
 from datetime import timedelta
+from itertools import chain
 from typing import Self
 
 from rich.console import Group
@@ -12,10 +13,13 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from cages_dist.core.terminal import UNITS, amount, console, printable
+from cages_dist.core import standing
+from cages_dist.core.terminal import UNITS, amount, console, counted, printable
 from cages_dist.storage.journal import Ledger
 
 REFRESH_SECONDS = 0.2
+# The bar is drawn less often than that where it would take more than this share of the time.
+REFRESH_SHARE = 0.05
 # A log gets a line at each twentieth of the run, and once a minute if there is any news.
 LINE_SHARE = 0.05
 LINE_SECONDS = 60.0
@@ -41,6 +45,7 @@ class ProgressDisplay:
         self._began = self._drawn_at = time.monotonic()
         self._drawn_share = -1.0
         self._drawn_rows = 0
+        self._drawing_seconds = 0.0
 
     def __enter__(self) -> Self:
         if self._shown and self._console.is_interactive:
@@ -65,7 +70,7 @@ class ProgressDisplay:
     def _due(self) -> bool:
         waited = time.monotonic() - self._drawn_at
         if self._live:
-            return waited >= REFRESH_SECONDS
+            return waited >= max(REFRESH_SECONDS, self._drawing_seconds / REFRESH_SHARE)
         news = len(self.ledger.evaluations) > self._drawn_rows
         return news and (waited >= LINE_SECONDS or self._share() >= self._drawn_share + LINE_SHARE)
 
@@ -77,6 +82,7 @@ class ProgressDisplay:
                 self._live.update(self._bar(), refresh=True)
         else:
             say(f"{self._standing()} | {self._counts()}")
+        self._drawing_seconds = time.monotonic() - self._drawn_at
 
     def _bar(self) -> Group:
         row = Table.grid(padding=(0, 1))
@@ -100,9 +106,20 @@ class ProgressDisplay:
             f"/{amount(ledger.launch.budget)}" if ledger.launch and ledger.launch.budget else ""
         )
         cost = f"{amount(ledger.spent)}{budget}{UNITS[ledger.header.cost_unit]}"
-        best = f"{ledger.best.value:.6g}" if ledger.best else "none yet"
         elapsed = timedelta(seconds=round(time.monotonic() - self._began))
-        return f"{elapsed} | cost {cost} | best {best}"
+        return f"{elapsed} | cost {cost} | {self._achievement()}"
+
+    def _achievement(self) -> str:
+        ledger, criteria = self.ledger, self.ledger.criteria
+        everything = chain(ledger.earlier, ledger.evaluations)
+        if not ledger.best:
+            if miss := criteria.nearest_miss(everything):
+                why = printable(standing.shortfall(criteria, miss, most=1))
+                return f"none feasible yet; the nearest {why}"
+            return "best none yet"
+        if standing.has_front(criteria):
+            return f"front of {counted(len(criteria.front(everything)), 'point')}"
+        return f"best {'feasible ' * bool(criteria.learnt)}{ledger.best.value:.6g}"
 
     def _counts(self) -> str:
         return ", ".join(

@@ -1,8 +1,10 @@
-"""`cages init`, `check`, `export` and `report`, run as a user runs them."""
+"""`cages init`, `check`, `status`, `export` and `report`, run as a user runs them."""
 
 import json
+import os
 import re
 import shutil
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -11,8 +13,10 @@ import pytest
 
 from cages_dist import load_run
 from cages_dist.cli import main
+from cages_dist.storage.journal import Journal
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "heat_sink"
+SAMPLE_RUN = Path(__file__).parents[1] / "storage" / "journal" / "version-1"
 
 
 @pytest.fixture
@@ -75,6 +79,119 @@ def test_check_warns_of_a_dear_cheap_source_and_a_tiny_budget(cages):
     assert code == 0
     assert "'coarse' costs more than the target" in printed
     assert "too few" in printed
+
+
+def wing(cheap="'drag': 2", limit="lift >= 0.8", objective='"drag"'):
+    """A study whose start has the lift 0.5. `cheap` is what its cheap source returns."""
+    Path("wing.py").write_text(
+        "def fine(p): return {'drag': p['x'] ** 2, 'lift': p['x'], 'field': [*range(50)]}\n"
+        f"def coarse(p): return {{{cheap}}}"
+    )
+    Path("study.toml").write_text(f"""
+        objective = {objective}
+        constraints = ["{limit}"]
+        parameters.x = [0, 1]
+        sources.fine = {{ python = "wing.py:fine", cost = 2 }}
+        sources.coarse = {{ python = "wing.py:coarse", cost = 1 }}
+    """)
+
+
+@pytest.mark.parametrize(
+    ("study", "code", "words"),
+    [
+        ({}, 0, "'coarse' lacks 'lift'"),
+        ({}, 0, "field = 50 numbers from 0 to 49"),
+        ({}, 0, "The start is not feasible: it breaks 'lift >= 0.8' by 0.3."),
+        ({"limit": "lift >= 0.2"}, 0, "The start is feasible."),
+        ({"cheap": "'lift': 1, 'drift': 2"}, 0, "'coarse' lacks 'drag'"),
+        ({"cheap": "'drag': 1, 'lift': None"}, 0, "as output 'lift' is not finite"),
+        ({"limit": "lfit >= 0.8"}, 1, "output 'lfit' is missing (did you mean 'lift'?)"),
+        ({"cheap": "'drag': 1, 'lfit': 1"}, 1, "'coarse' gives 'lfit' but not 'lift'"),
+        ({"cheap": "'DRAG': 1, 'lift': 1"}, 1, "'coarse' gives 'DRAG' but not 'drag'"),
+    ],
+)
+def test_check_reviews_the_outputs(cages, study, code, words):
+    wing(**study)
+    exit_code, printed = cages("check", "--backend", "inline")
+    assert exit_code == code
+    assert words in printed
+
+
+def run_wing(cages, budget=40):
+    """What the run printed, and then its status as JSON."""
+    code, printed = cages(
+        "run", "study.toml", "--backend", "inline", "--budget", budget, "--out", "r"
+    )
+    assert code == 0
+    return printed, json.loads(cages("status", "r", "--json")[1])
+
+
+def test_the_terminal_shows_a_designs_outputs_and_limits(cages):
+    wing()
+    printed, status = run_wing(cages)
+    lift = status["best_outputs"]["lift"]
+    assert 0.8 <= lift < 0.81
+    assert f"lift = {lift:.6g}" in printed
+    assert f"best feasible {status['best_value']:.6g}" in printed
+    limit = {"margin": lift - 0.8, "active": True, "gain": pytest.approx(1.6, rel=0.1)}
+    assert status["constraints"] == {"lift >= 0.8": limit}
+    assert (status["nearest_miss"], status["pareto"]) == (None, [])
+
+
+def test_the_terminal_shows_the_nearest_miss(cages):
+    wing(limit="lift >= 3")
+    printed, status = run_wing(cages, budget=12)
+    miss = load_run("r").nearest_miss
+    breach = f"breaks 'lift >= 3' by {3 - miss.outputs['lift']:.3g}"
+    assert f"none feasible yet; the nearest {breach}" in printed
+    assert (
+        f"No feasible point was found. The nearest miss, evaluation {miss.id}, {breach}" in printed
+    )
+    assert (status["best_value"], status["best_outputs"]) == (None, None)
+    assert status["nearest_miss"]["parameters"] == miss.parameters
+
+
+def test_the_terminal_shows_the_front(cages):
+    wing(
+        "'drag': p['x'] ** 2, 'lift': p['x']",
+        "lift >= 0.2",
+        objective='{ drag = "minimize", lift = "maximize" }',
+    )
+    printed, status = run_wing(cages, budget=24)
+    front = load_run("r").pareto
+    assert len(front) > 1
+    assert [each["id"] for each in status["pareto"]] == [each.id for each in front]
+    assert f"front of {len(front)} points" in printed
+    assert all(f"{each.outputs['drag']:.6g}" in printed for each in (front[0], front[-1]))
+    assert "Best value" not in printed
+
+
+def test_a_read_only_folder_gives_true_status_a_report_and_an_export(cages, needs):
+    # Root may write anywhere, unless it gives that right up.
+    as_user = ["setpriv", "--bounding-set=-dac_override,-dac_read_search"] * (os.geteuid() == 0)
+    needs(*as_user[:1])
+
+    def reader(*arguments):
+        command = [*as_user, sys.executable, "-m", "cages_dist", *arguments]
+        done = subprocess.run(command, capture_output=True, text=True)
+        return done.stdout + done.stderr
+
+    folder = shutil.copytree(SAMPLE_RUN, Path("run"))
+    journal = folder / "journal.jsonl"
+    journal.write_bytes(b"".join(journal.read_bytes().splitlines(keepends=True)[:-1]))
+    try:
+        with Journal(folder):
+            subprocess.run(["chmod", "-R", "a-w", folder], check=True)
+            assert reader("status", "run").startswith("Running.")
+        assert json.loads(reader("status", "run", "--json"))["state"] == "killed"
+        assert reader("export", "run") == cages("export", "run")[1]
+        assert "read-only, so say where to write the report, with --out" in reader("report", "run")
+        assert reader("report", "run", "--out", "page.html") == "Report: page.html\n"
+        assert "run is read-only" in reader("run", "rosenbrock", "--out", "run", "--resume")
+        (folder / "driver.lock").chmod(0)
+        assert json.loads(reader("status", "run", "--json"))["state"] == "unknown"
+    finally:
+        subprocess.run(["chmod", "-R", "u+rw", folder], check=True)
 
 
 def test_a_slip_in_the_file_is_one_line(cages):

@@ -1,0 +1,52 @@
+"""An evaluation's parameters and outputs, as lines for the terminal."""
+
+import textwrap
+from typing import Any
+
+import numpy as np
+
+from cages_dist.core.criteria import Criteria
+from cages_dist.core.records import Evaluation
+from cages_dist.core.standing import outputs_in_order
+from cages_dist.core.terminal import console, printable
+
+_MAX_OUTPUTS = 20
+# A longer output is summed up.
+_MAX_ELEMENTS = 8
+
+
+def print_parameters(criteria: Criteria, evaluation: Evaluation) -> None:
+    for name, parameter in criteria.space.parameters.items():
+        _print_entry(f"{name} = {_in_full(evaluation.parameters[name])} {parameter.unit or ''}")
+
+
+def print_outputs(heading: str, criteria: Criteria, evaluation: Evaluation) -> None:
+    """Nothing, if the simulator returned a plain number."""
+    if names := outputs_in_order(criteria, evaluation):
+        console().print(printable(heading))
+    for name in names[:_MAX_OUTPUTS]:
+        _print_entry(f"{name} = {_in_brief(evaluation.outputs[name])}")
+    if rest := names[_MAX_OUTPUTS:]:
+        _print_entry(f"and {len(rest):,} more")
+
+
+def _print_entry(text: str) -> None:
+    out = console()
+    out.print(
+        textwrap.fill(printable(text), out.width, initial_indent="  ", subsequent_indent="    ")
+    )
+
+
+def _in_full(value: Any) -> str:
+    if np.ndim(value):
+        return f"[{', '.join(map(_in_full, value.tolist()))}]"
+    return str(value) if isinstance(value, int) else f"{value:.6g}"
+
+
+def _in_brief(output: Any) -> str:
+    if np.size(output) <= _MAX_ELEMENTS:
+        return _in_full(output)
+    finite = output[np.isfinite(output)]
+    span = f" from {finite.min():.6g} to {finite.max():.6g}" if len(finite) else ""
+    others = f", {len(output) - len(finite):,} not finite" if len(finite) < len(output) else ""
+    return f"{len(output):,} numbers{span}{others}"
