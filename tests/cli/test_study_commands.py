@@ -153,7 +153,7 @@ def test_the_terminal_shows_the_nearest_miss(cages):
 
 def test_the_terminal_shows_the_front(cages):
     wing(
-        "'drag': p['x'] ** 2, 'lift': p['x']",
+        "'drag': p['x'] ** 2 + 0.1, 'lift': p['x'] + 0.1",
         "lift >= 0.2",
         objective='{ drag = "minimize", lift = "maximize" }',
     )
