@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 
+from cages_dist.bench import output_standings, published
 from cages_dist.bench.case import TARGET_ONLY
-from cages_dist.bench.peers import PEERS
+from cages_dist.bench.methods import peers_for
+from cages_dist.bench.published import bias
 from cages_dist.bench.standings import bbob_table, headline, rivals, tally
 from cages_dist.bench.suite import GROUPS
 from cages_dist.bench.tables import Comparison, markdown, overview
@@ -54,15 +56,31 @@ def page(comparisons: Sequence[Comparison]) -> str:
 
 
 def _standings(comparisons: Sequence[Comparison]) -> list[str]:
-    if not comparisons:
-        return []
-    parts = ["## Against the best peer", headline(comparisons)]
+    parts = []
+    for kind, section in SECTIONS.items():
+        if members := [each for each in comparisons if each.case.kind == kind]:
+            parts += section(members)
     if any(each.case.set_aside for each in comparisons):
         parts.append(SET_ASIDE)
+    if any(each.case.kind in {"plain", "constrained"} for each in comparisons):
+        parts.append(VERDICTS)
+    return parts
+
+
+def _plain(comparisons: Sequence[Comparison]) -> list[str]:
+    parts = ["## Against the best peer", headline(comparisons)]
     for group, kind in (("simulators", "third-party simulators"), ("builtin", "built-in problems")):
         if members := [each for each in comparisons if each.case.name in GROUPS[group]]:
             parts.append(f"On {kind}, `cages` is {tally(members)}.")
-    return [*parts, VERDICTS]
+    return parts
+
+
+SECTIONS = {
+    "plain": _plain,
+    "constrained": output_standings.constrained,
+    "fits": output_standings.fits,
+    "fronts": output_standings.fronts,
+}
 
 
 def _bbob(comparisons: Sequence[Comparison]) -> list[str]:
@@ -75,13 +93,19 @@ def _bbob(comparisons: Sequence[Comparison]) -> list[str]:
 
 
 def _peers(comparisons: Sequence[Comparison]) -> list[str]:
-    methods = {method for each in comparisons for method in each.runs}
-    rows = [[name, peer.summary] for name, peer in PEERS.items() if name in methods]
+    rows = dict.fromkeys(
+        (name, peer.summary)
+        for each in comparisons
+        for name, peer in peers_for(each.case).items()
+        if name in each.runs
+    )
     return ["## Peers", markdown(["peer", "what it is"], rows)] if rows else []
 
 
 def _full_tables(comparisons: Sequence[Comparison]) -> list[str]:
     parts = ["## Every method", LEGEND, overview(comparisons)] if comparisons else []
+    if any(each.case in published.CASES for each in comparisons):
+        parts.append(bias.RULE)
     for each in comparisons:
         case = each.case
         sources = ", ".join(
@@ -89,6 +113,8 @@ def _full_tables(comparisons: Sequence[Comparison]) -> list[str]:
             for source in case.problem(0).sources
         )
         facts = f"Budget {case.budget:g}. Sources and costs, the target first: {sources}."
+        if case.reference:
+            facts += f" The hypervolume's reference point is {case.reference}."
         parts += [
             f"### {case.name}: {case.summary}; {each.better}",
             facts + (" Set aside from tuning." if case.set_aside else ""),

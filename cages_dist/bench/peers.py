@@ -121,6 +121,14 @@ def _cma_cheap(meter: Meter, seed: int) -> None:
     meter.loss(meter.start)
 
 
+def require_peer(package: str) -> None:
+    if find_spec(package) is None:
+        raise CagesError(
+            f"this peer needs the package {package!r}, which is not installed: "
+            "run pip install '.[peers]' in the checkout, or choose other methods"
+        )
+
+
 @dataclass(frozen=True)
 class Peer:
     """`alone` takes the place of `search` where no source is cheaper than the target."""
@@ -129,13 +137,6 @@ class Peer:
     search: Callable[[Meter, int], None]
     package: str = "scipy"
     alone: Callable[[Meter, int], None] | None = None
-
-    def require(self) -> None:
-        if find_spec(self.package) is None:
-            raise CagesError(
-                f"this peer needs the package {self.package!r}, which is not installed: "
-                "run pip install '.[peers]' in the checkout, or choose other methods"
-            )
 
     def run(self, case: Case, seed: int) -> Curve:
         meter = Meter(case, seed)

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from cages_dist.bench.tables import Comparison, standard_error
 from cages_dist.report.canvas import INK, new_axes
 
-# Okabe and Ito's palette. The outside peers are dashed.
+# Okabe and Ito's palette. The outside peers are dashed, or dotted if staged.
 STYLES = {
     "cages": ("#0072b2", "-"),
     "paper": ("#d55e00", "-"),
@@ -20,11 +20,14 @@ STYLES = {
     "cobyqa-cheap": ("#000000", "--"),
     "two-stage": ("#009e73", "--"),
     "cma-cheap": ("#d55e00", "--"),
+    "nomad": ("#e69f00", "--"),
+    "dfo-ls": ("#d55e00", "--"),
+    "nsga-ii": ("#009e73", "--"),
 }
 
 
 def plot(comparison: Comparison) -> Figure:
-    """The mean over seeds, in a band of one standard error."""
+    """The mean over seeds, in a band of one standard error, from where every seed has a value."""
     figure, axes = new_axes(7.2, 3.8)
     case = comparison.case
     costs = np.linspace(0, case.budget, 401)
@@ -32,7 +35,8 @@ def plot(comparison: Comparison) -> Figure:
     for method in comparison.runs:
         values = comparison.values(method, costs)
         mean, error = values.mean(axis=0), standard_error(values)
-        colour, dashes = STYLES.get(method, (INK, ":"))
+        colour, dashes = STYLES.get(plain := method.removesuffix("-staged"), (INK, ":"))
+        dashes = dashes if plain == method else ":"
         width = 2.4 if method == "cages" else 1.3
         axes.step(costs, mean, dashes, where="post", color=colour, linewidth=width, label=method)
         axes.fill_between(
@@ -41,7 +45,8 @@ def plot(comparison: Comparison) -> Figure:
         means.extend(mean[np.isfinite(mean)])
     if means and 0 < 30 * min(means) < max(means):
         axes.set(yscale="log", ylim=(min(means) / 2, max(means) * 2))
-    axes.set(xlim=(0, case.budget), xlabel="total cost", ylabel=f"best value ({comparison.better})")
+    score = "hypervolume" if case.kind == "fronts" else "best value"
+    axes.set(xlim=(0, case.budget), xlabel="total cost", ylabel=f"{score} ({comparison.better})")
     axes.set_title(f"{case.name}: {case.summary}", loc="left", color=INK, fontsize=10.5)
     figure.legend(loc="outside right center", frameon=False, fontsize=9)
     return figure

@@ -11,18 +11,18 @@ from signal import SIG_IGN, SIGINT, signal
 from tempfile import TemporaryDirectory
 
 from cages_dist.bench.case import Case
-from cages_dist.bench.peers import PEERS
+from cages_dist.bench.methods import METHODS, methods_for, peers_for
+from cages_dist.bench.peers import require_peer
 from cages_dist.bench.runs import Curve, Run, run_path
+from cages_dist.bench.scoring import count_broken, curve_of
 from cages_dist.bench.suite import find_case
-from cages_dist.core.errors import CagesError, unknown
+from cages_dist.core.errors import CagesError, InputError, unknown
+from cages_dist.core.result import Result
+from cages_dist.core.space import Point
 from cages_dist.driver import optimize
 from cages_dist.search.isolation import isolated
-from cages_dist.search.strategies import STRATEGIES
 from cages_dist.storage.journal import JOURNAL, Ledger
 from cages_dist.storage.journal.entries import ENTRY, Header
-
-METHODS = (*STRATEGIES, *PEERS)
-QUICK_METHODS = ("cages", "cobyqa", "two-stage", "cma-cheap")
 
 
 @dataclass(frozen=True)
@@ -34,30 +34,53 @@ class Job:
     def run(self) -> Run:
         case, began = find_case(self.case), time.process_time()
         with isolated(self.seed):
-            if self.method in PEERS:
-                curve = PEERS[self.method].run(case, self.seed)
+            if peer := peers_for(case).get(self.method):
+                curve, points = peer.run(case, self.seed), list[Point]()
             else:
-                curve = strategy_curve(case, self.method, self.seed)
-        return Run(**vars(self), curve=curve, cpu_seconds=time.process_time() - began)
+                curve, result = _run_strategy(case, self.method, self.seed)
+                points = _recommended(case, result) if case.criteria.constraints else []
+        return Run(
+            **vars(self),
+            curve=curve,
+            cpu_seconds=time.process_time() - began,
+            rechecked=len(points),
+            broken=count_broken(case.problem(self.seed), points),
+        )
+
+
+def _recommended(case: Case, result: Result) -> list[Point]:
+    if case.kind == "fronts":
+        return [each.parameters for each in result.pareto]
+    return [result.best_parameters] if result.best_parameters else []
 
 
 def missing_jobs(
     folder: Path, cases: Sequence[str], methods: Sequence[str], seeds: range, *, redo: bool = False
 ) -> list[Job]:
-    """What is left to run, seed by seed, after checking that all of it can run."""
+    """What is left to run, seed by seed, after checking that all of it can run.
+
+    A method skips the cases that it does not suit, and is refused if it suits none.
+    """
     found = {case: find_case(case) for case in cases}
+    suited = {name: methods_for(case) for name, case in found.items()}
     for method in methods:
         if method not in METHODS:
             raise unknown("method", method, METHODS)
+        if not any(method in each for each in suited.values()):
+            first = next(iter(suited))
+            raise InputError(
+                f"the method {method!r} suits none of these cases; "
+                f"for {first!r}, choose from {', '.join(suited[first])}"
+            )
     jobs = [
         Job(case, method, seed)
         for seed, case, method in product(seeds, found, dict.fromkeys(methods))
-        if redo or not run_path(folder, case, method, seed).exists()
+        if method in suited[case] and (redo or not run_path(folder, case, method, seed).exists())
     ]
-    for case in dict.fromkeys(job.case for job in jobs):
+    for case, method in dict.fromkeys((job.case, job.method) for job in jobs):
         found[case].require()
-    for method in PEERS.keys() & {job.method for job in jobs}:
-        PEERS[method].require()
+        if peer := peers_for(found[case]).get(method):
+            require_peer(peer.package)
     return jobs
 
 
@@ -83,7 +106,11 @@ def run_jobs(jobs: Sequence[Job], processes: int) -> Iterator[Run]:
 
 
 def strategy_curve(case: Case, strategy: str, seed: int) -> Curve:
-    """Run the real driver, and score each recommendation that its journal holds."""
+    return _run_strategy(case, strategy, seed)[0]
+
+
+def _run_strategy(case: Case, strategy: str, seed: int) -> tuple[Curve, Result]:
+    """Run the real driver, and score its front, or each recommendation that its journal holds."""
     with TemporaryDirectory() as folder:
         result = optimize(
             case.problem(seed),
@@ -102,6 +129,8 @@ def strategy_curve(case: Case, strategy: str, seed: int) -> Curve:
             # The driver took the signal, but half a run is not a result.
             raise SystemExit(130)
         header, *lines = Path(folder, JOURNAL).read_bytes().splitlines()
+    if case.kind == "fronts":
+        return curve_of(case, result.evaluations), result
     ledger, recommended = Ledger(Header.model_validate_json(header)), {}
     for line in lines:
         ledger.apply(ENTRY.validate_json(line))
@@ -113,4 +142,4 @@ def strategy_curve(case: Case, strategy: str, seed: int) -> Curve:
         chosen = evaluations[best]
         assert chosen.value is not None
         curve.append((next(costs), case.score(chosen.parameters, chosen.value)))
-    return curve
+    return curve, result

@@ -17,13 +17,19 @@ ROUNDING = 1e-9
 
 
 class Run(BaseModel):
-    """`curve` holds (total cost, true value of the recommended point) wherever that changes."""
+    """`curve` holds (total cost, true value of the recommended point) wherever that changes.
+
+    With several objectives that value is the hypervolume. Of the points that a strategy finally
+    recommends under constraints, `rechecked` were evaluated again, and `broken` broke a limit.
+    """
 
     case: str
     method: str
     seed: int
     curve: Curve
     cpu_seconds: float
+    rechecked: int = 0
+    broken: int = 0
 
     def value_at(self, cost: ArrayLike) -> Array:
         """The score at each cost; NaN before the first recommendation."""

@@ -7,11 +7,10 @@ from typing import Literal
 import numpy as np
 
 from cages_dist.bench import bbob
-from cages_dist.bench.peers import PEERS
+from cages_dist.bench.methods import OURS, peers_for
 from cages_dist.bench.tables import Comparison, markdown, mean_and_error, spans, standard_error
 from cages_dist.core.space import Array
 
-OURS = "cages"
 # On bbob, a gap is level with another that it exceeds by at most 5%, and a tiny one with any.
 LEVEL_RATIO = 1.05
 SOLVED_GAP = 1e-6
@@ -21,7 +20,7 @@ Verdict = Literal["clearly best", "level", "behind"]
 
 @dataclass(frozen=True)
 class Pairing:
-    """Our final values and one peer's, seed by seed. `lead` is positive where ours is better."""
+    """Our values and one peer's, seed by seed. `lead` is positive where ours is better."""
 
     peer: str
     seeds: list[int]
@@ -30,19 +29,25 @@ class Pairing:
     lead: Array
 
 
-def pair(comparison: Comparison, peer: str) -> Pairing:
-    finals = [
-        {run.seed: run.value_at(comparison.case.budget) for run in comparison.runs.get(method, [])}
-        for method in (OURS, peer)
-    ]
-    seeds = sorted(finals[0].keys() & finals[1].keys())
-    ours, theirs = (np.array([final[seed] for seed in seeds]) for final in finals)
+def pair(comparison: Comparison, peer: str, share: float = 1) -> Pairing:
+    """The peer has the whole budget, and we this `share` of it."""
+    found = [_by_seed(comparison, OURS, share), _by_seed(comparison, peer, 1)]
+    seeds = sorted(found[0].keys() & found[1].keys())
+    ours, theirs = (np.array([each[seed] for seed in seeds]) for each in found)
     return Pairing(peer, seeds, ours, theirs, comparison.sign * (theirs - ours))
+
+
+def _by_seed(comparison: Comparison, method: str, share: float) -> dict[int, float]:
+    if method not in comparison.runs:
+        return {}
+    cost = share * comparison.case.budget
+    values = comparison.finals(method) if share == 1 else comparison.values(method, cost)
+    return {run.seed: value for run, value in zip(comparison.runs[method], values, strict=True)}
 
 
 def rivals(comparison: Comparison) -> list[Pairing]:
     """The peers that share two or more seeds with us and answer on all of them, strongest first."""
-    pairings = (pair(comparison, peer) for peer in PEERS)
+    pairings = (pair(comparison, peer) for peer in peers_for(comparison.case))
     found = [each for each in pairings if len(each.seeds) > 1 and np.isfinite(each.theirs).all()]
     return sorted(found, key=lambda each: each.lead.mean())
 
@@ -55,6 +60,10 @@ def verdict(pairings: Sequence[Pairing]) -> Verdict:
     return "level" if all(lead >= -error for lead, error in leads) else "behind"
 
 
+def label(comparison: Comparison) -> str:
+    return comparison.case.name + (" †" if comparison.case.set_aside else "")
+
+
 def headline(comparisons: Sequence[Comparison]) -> str:
     """A row for each of these comparisons, which must all have rivals."""
     rows = []
@@ -63,7 +72,7 @@ def headline(comparisons: Sequence[Comparison]) -> str:
         best = pairings[0]
         rows.append(
             [
-                each.case.name + (" †" if each.case.set_aside else ""),
+                label(each),
                 "lower" if each.sign > 0 else "higher",
                 spans(best.seeds),
                 mean_and_error(best.ours),

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from cages_dist.bench.methods import METHODS
 from cages_dist.bench.page import is_bbob, page
 from cages_dist.bench.plots import plot
-from cages_dist.bench.runner import METHODS
 from cages_dist.bench.runs import load_runs
 from cages_dist.bench.suite import find_case
 from cages_dist.bench.tables import Comparison

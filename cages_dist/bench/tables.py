@@ -25,7 +25,7 @@ class Comparison:
 
     @cached_property
     def sign(self) -> int:
-        return self.case.problem(0).sign
+        return -1 if self.case.kind == "fronts" else self.case.criteria.sign
 
     @property
     def better(self) -> str:
@@ -34,6 +34,18 @@ class Comparison:
     def values(self, method: str, cost: ArrayLike) -> Array:
         """Shape (seeds, *cost.shape)."""
         return np.array([run.value_at(cost) for run in self.runs[method]])
+
+    def answered(self, method: str) -> list[bool]:
+        """Whether each run ends with a point to recommend, which is a feasible one."""
+        return [bool(run.curve) for run in self.runs[method]]
+
+    def finals(self, method: str) -> Array:
+        """Shape (seeds,). Under constraints, a run without an answer is as bad as the worst."""
+        finals = self.values(method, self.case.budget)
+        if self.case.kind != "constrained":
+            return finals
+        every = np.hstack([self.values(each, self.case.budget) for each in self.runs])
+        return np.where(np.isnan(finals), self.sign * np.fmax.reduce(self.sign * every), finals)
 
     def goal_costs(self, method: str) -> Array:
         """Shape (seeds,); infinite where there is no goal or it was missed."""
@@ -45,7 +57,7 @@ class Comparison:
         """From the best mean at the full budget to the worst, without rows that may be luck."""
         enough = min(FEWEST_SEEDS, max(map(len, self.runs.values())))
         means = {
-            method: self.sign * self.values(method, self.case.budget).mean()
+            method: self.sign * self.finals(method).mean()
             for method, runs in self.runs.items()
             if len(runs) >= enough
         }
@@ -55,7 +67,7 @@ class Comparison:
     def leaders(self) -> set[str]:
         """The best method, and those whose mean is within its standard error."""
         costs = {method: self.goal_costs(method) for method in self.ranked}
-        finals = {name: self.sign * self.values(name, self.case.budget) for name in self.ranked}
+        finals = {name: self.sign * self.finals(name) for name in self.ranked}
         losses = _all_finite(costs) or _all_finite(finals)
         if not losses:
             return set()
@@ -69,13 +81,20 @@ class Comparison:
         header = ["method", "seeds", *(f"at cost {cost:g}" for cost in costs), "median", "worst"]
         if case.goal is not None:
             header += [f"reach {case.goal:g}", "cost to reach", "worst cost"]
+        if case.kind == "constrained":
+            header.append("feasible")
         rows = []
         for method, runs in self.runs.items():
-            final = self.values(method, case.budget)
+            final = self.finals(method)
             row = [self.marked(method, method), spans(run.seed for run in runs)]
-            row += [mean_and_error(self.values(method, cost)) for cost in costs]
+            row += [mean_and_error(self.values(method, cost)) for cost in case.checkpoints]
+            row.append(mean_and_error(final))
             row += [f"{np.median(final):.5g}", f"{self.sign * (self.sign * final).max():.5g}"]
-            rows.append(row + (self._goal_cells(method) if case.goal is not None else []))
+            if case.goal is not None:
+                row += self._goal_cells(method)
+            if case.kind == "constrained":
+                row.append(count_of(self.answered(method)))
+            rows.append(row)
         return markdown(header, rows)
 
     def marked(self, method: str, text: str) -> str:
@@ -84,7 +103,7 @@ class Comparison:
     def _goal_cells(self, method: str) -> list[str]:
         costs = self.goal_costs(method)
         reached = np.isfinite(costs)
-        count = f"{reached.sum()} of {len(costs)}"
+        count = count_of(reached.tolist())
         return [count, mean_and_error(costs), f"{costs.max():g}" if reached.all() else "–"]
 
 
@@ -122,6 +141,10 @@ def mean_and_error(values: Array) -> str:
 
 def _all_finite(by_method: dict[str, Array]) -> dict[str, Array]:
     return {method: values for method, values in by_method.items() if np.isfinite(values).all()}
+
+
+def count_of(found: Sequence[bool]) -> str:
+    return f"{sum(found)} of {len(found)}"
 
 
 def spans(seeds: Iterable[int]) -> str:

@@ -20,8 +20,10 @@ def bench(
             "rod, antenna, valley, membrane, beam, servo and pendulum. The rest need the extra "
             "'bench'. tuning: swimmer, cheetah, lander, cell, airfoil, heatsink, bracket and svr. "
             "simulators: those, and hopper, charging, wing and ignition, which are set aside. "
-            "constrained, fits and fronts: problems with limits, least squares, and several "
-            "objectives. bbob: bbob-f01 to bbob-f24. quick: five cases that take minutes. CASE-target-only "
+            "constrained: weld, reducer, hs100, hs106, section, electrodes, and the set-aside "
+            "hs83, hs113 and plate. fits: kowalik, osborne, pulses, slab, and the set-aside "
+            "lanczos and kinetics. fronts: carside, osy, polar, and the set-aside crash. "
+            "bbob: bbob-f01 to bbob-f24. quick: five cases that take minutes. CASE-target-only "
             "leaves out the cheap sources.",
         ),
     ] = None,
@@ -32,8 +34,11 @@ def bench(
             "-m",
             metavar="NAME",
             help="A strategy, or the peer optuna, cma-es, cobyqa, cobyqa-cheap, two-stage or "
-            "cma-cheap. Repeat it, or use commas, for several. By default all, which takes hours; "
-            "for quick, just cages, cobyqa, two-stage and cma-cheap.",
+            "cma-cheap. The peers for constrained are cobyqa, cobyqa-inside, nomad and optuna; for "
+            "fits, dfo-ls; for fronts, optuna and nsga-ii. NAME-staged runs one of those on the "
+            "cheap source first. Repeat it, or use commas, for several; each skips the cases that "
+            "it does not suit. By default all, which takes hours; for quick, just cages, cobyqa, "
+            "two-stage and cma-cheap.",
         ),
     ] = None,
     seeds: Annotated[int, Option(metavar="N", help="How many seeds.")] = 10,
@@ -55,12 +60,15 @@ def bench(
     chosen_seeds = range(first, first + whole_number("--seeds", seeds))
     processes = whole_number("--jobs", (os.cpu_count() or 1) if jobs is None else jobs)
 
-    from cages_dist.bench.runner import METHODS, QUICK_METHODS, missing_jobs, run_jobs
+    from cages_dist.bench.methods import QUICK_METHODS, methods_for
+    from cages_dist.bench.runner import missing_jobs, run_jobs
     from cages_dist.bench.suite import find_cases
     from cages_dist.bench.summary import TABLES, summarise
 
-    usual = QUICK_METHODS if cases == ["quick"] else METHODS
-    cases = [case.name for case in find_cases(cases or ["builtin"])]
+    found = find_cases(cases or ["builtin"])
+    suited = [method for case in found for method in methods_for(case)]
+    usual = QUICK_METHODS if cases == ["quick"] else suited
+    cases = [case.name for case in found]
     names = [name.strip() for given in methods or usual for name in given.split(",")]
     todo = missing_jobs(out, cases, names, chosen_seeds, redo=redo)
     try:

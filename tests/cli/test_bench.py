@@ -1,8 +1,11 @@
 import pytest
 
 from cages_dist.bench import case, runner
-from cages_dist.bench.suite import GROUPS
+from cages_dist.bench.output_peers import OUTPUT_PEERS
+from cages_dist.bench.peers import PEERS
+from cages_dist.bench.suite import GROUPS, OUTSIDE
 from cages_dist.cli import main
+from cages_dist.search.strategies import STRATEGIES
 
 
 @pytest.fixture
@@ -54,7 +57,8 @@ def test_a_damaged_result_is_named(bench, tmp_path):
 
 def test_the_help_lists_every_case(bench):
     shown = bench("--help").out
-    names = [*GROUPS, *GROUPS["builtin"], *GROUPS["simulators"], *runner.PEERS]
+    names = [*GROUPS, *GROUPS["builtin"], *(each.name for each in OUTSIDE), *PEERS]
+    names += [name.removesuffix("-staged") for name in OUTPUT_PEERS]
     assert [name for name in names if name not in shown] == []
 
 
@@ -74,7 +78,7 @@ def test_without_the_extra_only_the_cases_that_need_it_are_refused(bench, planne
     assert planned == []
     bench()
     assert {job.case for job in planned} == set(GROUPS["builtin"])
-    assert {job.method for job in planned} == set(runner.METHODS)
+    assert {job.method for job in planned} == {*STRATEGIES, *PEERS}
 
 
 def test_quick_leaves_out_the_slow_methods(bench, planned):
