@@ -70,13 +70,11 @@ def margins(result: Result) -> dict[str, Margin]:
     found = {each.label: Margin(criteria.margin(each, point)) for each in criteria.constraints}
     limits = result.insight.limits if result.insight and result.best and point.feasible else {}
     # The last checkpoint of an unfinished run may be about an earlier best point.
-    if all(
-        math.isclose(found[label].room, limits[label].margin) for label in found.keys() & limits
-    ):
+    shared = found.keys() & limits.keys()
+    if all(math.isclose(found[label].room, limits[label].margin) for label in shared):
         # A journal stores no code, so only these tell of the constraints that are functions.
-        found |= {
-            label: Margin(each.margin, each.active, each.gain) for label, each in limits.items()
-        }
+        for label, each in limits.items():
+            found[label] = Margin(each.margin, each.active, each.gain)
     return dict(sorted(found.items(), key=lambda item: (item[1].room >= 0, not item[1].active)))
 
 

@@ -1,7 +1,7 @@
 """The look that all plots share, set on each figure and never on Matplotlib itself."""
 
 import math
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -21,7 +21,7 @@ FULL_WIDTH, HALF_WIDTH = 9.0, 4.5
 MANY = 400
 COLUMNS = 3
 # Matplotlib's own arithmetic overflows on numbers that solvers use to mean "undefined".
-_DRAWABLE = 1e300
+_DRAWABLE = 1e200
 
 # From Okabe and Ito's palette for colour-blind readers. Red is kept for failures.
 _TARGET_COLOUR = "#0072b2"
@@ -82,7 +82,7 @@ def drawable(numbers: Array) -> Array:
     return np.where(np.abs(numbers) < _DRAWABLE, numbers, np.nan)
 
 
-def draw_vector(axes: Axes, vector: Array, colour: str, *, joined: bool = True) -> Artist:
+def draw_vector(axes: Axes, vector: Array, colour: str, *, joined: bool = True) -> None:
     """Each element against its index. A very long one is never `joined`, which would be slow."""
     joined &= len(vector) <= 5 * MANY
     marked = not joined or len(vector) <= 30
@@ -90,17 +90,15 @@ def draw_vector(axes: Axes, vector: Array, colour: str, *, joined: bool = True) 
     [line] = axes.plot(drawable(vector), "o" * marked + "-" * joined, color=colour, ms=size, mew=0)
     line.set(linewidth=1.4, rasterized=marked and len(vector) > MANY)
     axes.locator_params(axis="x", integer=True, nbins=5)
-    return line
 
 
 def draw_dots(
-    axes: Axes, x: Array, y: Array, size: float, colour: str, *, broken: bool = False, **style: Any
+    axes: Axes, x: Array, y: Array, size: float, colour: str, *, broken: bool = False
 ) -> Artist:
     """A dot for each evaluation, or a ring if they are `broken`: they break a limit."""
-    look: dict[str, Any] = (
-        {"fc": "none", "ec": colour, "lw": 0.7} if broken else {"fc": colour, "lw": 0}
-    )
-    dots = axes.scatter(x, drawable(y), dot_size(size, len(x)), **look, **style)
+    face, edge = ("none", 0.7) if broken else (colour, 0)
+    size = dot_size(size, len(x))
+    dots = axes.scatter(drawable(x), drawable(y), size, fc=face, ec=colour, lw=edge)
     dots.set_rasterized(len(x) > MANY)
     return dots
 
@@ -109,15 +107,20 @@ def dot_key(face: str = INK) -> Artist:
     return Line2D([], [], color=INK, marker="o", markersize=4, markerfacecolor=face, linestyle="")
 
 
-def ring_key(wanted: object) -> list[tuple[str, Artist]]:
+def ring_key(wanted: bool) -> list[tuple[str, Artist]]:
     """The legend's entry for infeasible evaluations, if it is `wanted`."""
     return [("infeasible", dot_key("none"))] if wanted else []
 
 
 def padded(low: float, high: float, share: float = 0.08) -> tuple[float, float]:
     """Limits for an axis that has to show these numbers, even if they are the same."""
+    low, high = np.clip([low, high], -_DRAWABLE, _DRAWABLE)
     margin = share * (high - low if high - low > 1e-12 * abs(high) else abs(high) or 1)
     return low - margin, high + margin
+
+
+def title(axes: Axes, text: str) -> None:
+    axes.set_title(plain(text, 34), color=INK, fontsize=9.5)
 
 
 def plain(text: str, width: int = 28) -> str:

@@ -10,9 +10,9 @@ from cages_dist.core.result import Result
 from cages_dist.core.space import Array
 from cages_dist.core.standing import Margin
 from cages_dist.report import canvas, wording
-from cages_dist.report.canvas import COLUMNS, FAILURE, INK, plain
+from cages_dist.report.canvas import COLUMNS, FAILURE
 from cages_dist.report.verdicts import Verdict
-from cages_dist.report.wording import count, listing, number
+from cages_dist.report.wording import listing, number
 
 MAX_PANELS = 12
 _BROKEN = (FAILURE, 0.08)
@@ -21,8 +21,8 @@ _BROKEN = (FAILURE, 0.08)
 def finding(result: Result) -> str:
     margins = standing.margins(result)
     if not result.best:
-        broken = sum(each.room < 0 for each in margins.values())
-        return f"The nearest miss breaks {broken} of the {count(len(margins), 'limit')} below."
+        broken = [label for label, each in margins.items() if each.room < 0]
+        return f"It breaks {listing(broken)}." if broken else "As measured, it keeps these."
     if standing.has_front(result.criteria):
         return (
             "Every point of the front keeps every limit. Where a margin is near 0, the limit may "
@@ -79,15 +79,13 @@ def plot_constraints(result: Result) -> Figure:
         margins = canvas.drawable(np.array([criteria.margin(learnt[label], each) for each in rows]))
         for rank, colour in enumerate(canvas.colours(result).values()):
             own, size = source == rank, 9 if rank else 20
-            canvas.draw_dots(
-                axes, spent[own], margins[own], size, colour, alpha=0.7, zorder=2 + (not rank)
-            )
+            dots = canvas.draw_dots(axes, spent[own], margins[own], size, colour)
+            dots.set(alpha=0.7, zorder=2 if rank else 3)
         _frame(axes, [margins[source == 0], margins[source > 0]])
-        axes.set_title(plain(label, 34), color=INK, fontsize=9.5)
+        canvas.title(axes, label)
         axes.set_ylabel("" if place % COLUMNS else "margin")
-        axes.set(
-            xlabel=f"cost ({wording.COST_UNITS[result.cost_unit]})", xlim=(0, 1.03 * spent[-1] or 1)
-        )
+        axes.set_xlabel(f"cost ({wording.COST_UNITS[result.cost_unit]})")
+        axes.set_xlim(0, 1.03 * spent[-1] or 1)
     canvas.legend(figure, [*canvas.source_keys(result), ("broken", Patch(facecolor=_BROKEN))])
     return figure
 

@@ -35,9 +35,7 @@ def progress(result: Result) -> str:
     trace, values = TargetTrace.of(result), analysis.target_values(result)
     broken = sum(not each.feasible for each in values)
     if broken and broken == len(values):
-        return (
-            f"There is no best value: of the target's {count(broken, 'value')}, none is feasible."
-        )
+        return f"Of the target's {count(broken, 'value')}, none is feasible, so none counts."
     sentences = [_improvement(result, trace)]
     if analysis.began_infeasible(result):
         sentences.insert(0, f"Finding a feasible point took {_effort(result, trace, 0)}.")

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
 from cages_dist.core import standing
 from cages_dist.core.result import Result
@@ -15,7 +16,7 @@ from cages_dist.report.verdicts import Verdict
 from cages_dist.report.wording import count, listing, number, percent, quoted
 
 # Neighbouring residuals follow a pattern if their correlation is over this, and over chance.
-PATTERN = 0.5
+PATTERN = 0.25
 
 
 @dataclass(frozen=True)
@@ -125,11 +126,12 @@ def plot_fit(result: Result) -> Figure:
             canvas.add_axes(figure, rows, 1, 1),
             np.where(np.isnan(found), np.nan, fit.data),
         )
-        data = canvas.draw_vector(above, used, INK, joined=False)
-        model = canvas.draw_vector(above, np.atleast_1d(point.outputs[fit.output]), colour)
+        canvas.draw_vector(above, used, INK, joined=False)
+        canvas.draw_vector(above, np.atleast_1d(point.outputs[fit.output]), colour)
         above.set_ylabel(plain(fit.output))
         above.sharex(below)
-        canvas.legend(figure, [("data", data), ("fit" if result.best else "nearest miss", model)])
+        model = "fit" if result.best else "nearest miss"
+        canvas.legend(figure, [("data", canvas.dot_key()), (model, Patch(color=colour))])
     canvas.draw_vector(below, found, colour, joined=False)
     below.axhline(0, color=MUTED, linewidth=0.8)
     below.set(xlabel="element", ylabel="weighted " * (fit.weights is not None) + "residual")

@@ -73,8 +73,9 @@ def plot_outputs(result: Result) -> Figure:
     vectors = [each for each in featured(result) if each.is_vector][:MAX_PANELS]
     if not vectors:
         return canvas.blank("No output is a vector.")
-    figure, panels = canvas.new_panels(len(vectors), height=1.7)
+    figure, panels = canvas.new_panels(len(vectors), height=1.9)
     for each, axes in zip(vectors, panels, strict=True):
         canvas.draw_vector(axes, each.numbers, canvas.colours(result)[result.sources[0]])
-        axes.set_xlabel(f"element of {canvas.plain(each.name, 22)}")
+        canvas.title(axes, each.name)
+        axes.set_xlabel("element")
     return figure

@@ -11,8 +11,10 @@ from cages_dist.core.records import Evaluation
 from cages_dist.core.result import Result
 from cages_dist.core.space import Array
 from cages_dist.report import analysis, canvas
-from cages_dist.report.canvas import MUTED, plain
+from cages_dist.report.canvas import plain
 from cages_dist.report.wording import count, distinct, quoted
+
+_GREY = "#9aa5b1"
 
 
 def finding(result: Result) -> str:
@@ -35,7 +37,8 @@ def finding(result: Result) -> str:
 def plot_pareto(result: Result) -> Figure:
     """Plot the front of a `result` with several objectives, in a panel for each pair of them.
 
-    The target's dominated evaluations are grey, and rings if they are infeasible.
+    The target's dominated evaluations are grey, and rings if they are infeasible. Those far from
+    the front may lie outside the panels.
 
     >>> plot_pareto(load_run("runs/demo")).savefig("pareto.pdf")
     """
@@ -57,11 +60,9 @@ def plot_pareto(result: Result) -> Figure:
         figure, *panels = canvas.new_axes(6.5, 4.2)
     colour = canvas.colours(result)[result.sources[0]]
     for (x, y), axes in zip(pairs, panels, strict=True):
-        rings = canvas.draw_dots(
-            axes, broken[:, x], broken[:, y], 14, MUTED, broken=True, alpha=0.6
-        )
-        grey = canvas.draw_dots(axes, dominated[:, x], dominated[:, y], 14, MUTED, alpha=0.4)
-        dots = canvas.draw_dots(axes, front[:, x], front[:, y], 28, colour, zorder=3)
+        rings = canvas.draw_dots(axes, broken[:, x], broken[:, y], 14, _GREY, broken=True)
+        grey = canvas.draw_dots(axes, dominated[:, x], dominated[:, y], 14, _GREY)
+        dots = canvas.draw_dots(axes, front[:, x], front[:, y], 28, colour)
         for axis, column in (("x", x), ("y", y)):
             better = "lower" if criteria.directions[names[column]] == "minimize" else "higher"
             limits = canvas.padded(framed[:, column].min(), framed[:, column].max(), 0.15)

@@ -38,7 +38,7 @@ def plot_progress(result: Result, against: Literal["cost", "time"] = "cost") -> 
         length, unit = wording.time_unit(np.nanmax(ends))
         steps, x, label = trace.time / length, ends / length, f"wall time ({unit})"
     figure, axes = canvas.new_axes(HALF_WIDTH, 3.2)
-    best, end = trace.best, np.nanmax(x, initial=0)
+    best, end = canvas.drawable(trace.best), np.nanmax(x, initial=0)
     keys: list[tuple[str, Artist]] = []
     if len(best):
         [line] = axes.step([*steps, end], [*best, best[-1]], where="post", color=INK, lw=1.4)
@@ -52,7 +52,7 @@ def plot_progress(result: Result, against: Literal["cost", "time"] = "cost") -> 
         # Neither a few very bad values nor a source on another scale may flatten the curve.
         bulk = [0.25, 0.75] if len(best) else [0.05, 0.95]
         typical = np.quantile(np.array(own or best), bulk, method="nearest")
-        _frame(axes, result, np.r_[best, typical])
+        _frame(axes, result, canvas.drawable(np.r_[best, typical]))
     axes.set(xlabel=label, xlim=(0, 1.03 * end or 1))
     return figure
 
@@ -69,11 +69,12 @@ def _draw_values(axes: Axes, result: Result, x: Array) -> list[tuple[str, Artist
             rows = own & (broken == rings)
             dots = canvas.draw_dots(axes, x[rows], values[rows], size, colour, broken=rings)
             dots.set(alpha=alpha, zorder=layer)
-    return canvas.source_keys(result) + canvas.ring_key(broken.any())
+    return canvas.source_keys(result) + canvas.ring_key(any(broken))
 
 
 def _frame(axes: Axes, result: Result, shown: Array) -> None:
-    low, high = shown.min(), shown.max()
+    shown = shown[~np.isnan(shown)]
+    low, high = (shown.min(), shown.max()) if len(shown) else (0, 0)
     if result.direction == "minimize" and 0 < 30 * low < high:
         canvas.log_scale(axes, "y", high / low)
         axes.set_ylim(low / 1.5, high * 2)

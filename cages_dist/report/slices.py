@@ -53,7 +53,7 @@ def plot_slices(result: Result) -> Figure:
         axes.set_ylabel("" if number % COLUMNS else plain(wording.value_name(result.criteria)))
     keys = [("model", line), ("± 2 sd", band), ("best point", star)]
     keys.append(("evaluations", canvas.dot_key()))
-    canvas.legend(figure, keys + canvas.ring_key(broken.any()))
+    canvas.legend(figure, keys + canvas.ring_key(any(broken)))
     return figure
 
 

@@ -78,8 +78,8 @@ def _infeasible(result: Result, miss: Evaluation) -> Verdict:
         outlook = "More budget may find a feasible point."
     else:
         outlook = (
-            f"The last {percent(idle)} of the spending came no nearer. The run does not show that "
-            "no point is feasible: check the limits, widen the bounds or start elsewhere."
+            f"The last {percent(idle)} of the spending came no nearer, though a feasible point "
+            "may still exist: check the limits, widen the bounds or start elsewhere."
         )
     reason = f"Nothing can be recommended. The nearest miss, shown here, {why}. {outlook}"
     return Verdict("No feasible point", reason, "bad")
@@ -88,11 +88,10 @@ def _infeasible(result: Result, miss: Evaluation) -> Verdict:
 def _converged(result: Result, trace: TargetTrace) -> Verdict | None:
     """The target must have stopped gaining, and the model must rule out a gain nearby."""
     insight, short = result.insight, np.abs(trace.best - trace.best[-1])
+    scale, whole = short[0], "the run's gain"
     # A fit can lose nearly all of its first sum of squares, and still be far from the data.
-    is_fit = result.criteria.fit and trace.best[-1] < short[0]
-    scale, whole = (
-        (trace.best[-1], "the sum of squares") if is_fit else (short[0], "the run's gain")
-    )
+    if result.criteria.fit and trace.best[-1] < scale:
+        scale, whole = trace.best[-1], "the sum of squares"
     idle = int((short < NO_GAIN * scale).sum()) - 1
     if not insight or insight.headroom is None:
         return None

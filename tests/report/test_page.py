@@ -132,6 +132,14 @@ def test_a_run_with_no_feasible_point_says_so_and_shows_the_nearest_miss(
     assert "near the best point" not in text
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("problem", [WING, FRONT])
+def test_a_solvers_largest_number_does_not_break_the_page(make_result, tmp_path, problem):
+    pairs = [(1.7e308, 1.7e308), (1, -1.7e308), (2, 2), (1, 1)]
+    rows = [{"outputs": {"drag": drag, "lift": lift}} for drag, lift in pairs]
+    assert "nan" not in Page(make_result(rows, **problem), tmp_path).text.split()
+
+
 def test_a_noisy_target_states_its_chance_of_being_feasible(make_result, tmp_path):
     best = Best(0, 1.5, estimated=True, feasible_probability=0.93)
     result = make_result([{"outputs": {"drag": 1, "lift": 2}}], best=best, **WING)
