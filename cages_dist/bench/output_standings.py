@@ -66,7 +66,7 @@ def fits(comparisons: Sequence[Comparison]) -> list[str]:
         row.append(f"{np.median(full[best].theirs):.5g}")
         for pairings in (full, half):
             as_low.append(all(_median_ratio(one) <= 1 + EQUAL_WITHIN for one in pairings))
-            row += [f"{np.median(pairings[best].ours):.5g}", f"{_median_ratio(pairings[best]):.4g}"]
+            row += [f"{np.median(pairings[best].ours):.5g}", f"{_median_ratio(pairings[best]):.5g}"]
             row.append(_yes(as_low[-1]))
         rows.append(row)
     summary = (

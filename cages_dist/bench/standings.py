@@ -46,9 +46,14 @@ def _by_seed(comparison: Comparison, method: str, share: float) -> dict[int, flo
 
 
 def rivals(comparison: Comparison) -> list[Pairing]:
-    """The peers that share two or more seeds with us and answer on all of them, strongest first."""
+    """The peers that share two or more seeds with us and answer on all of them, strongest first.
+
+    Under constraints, one without an answer is a rival too.
+    """
     pairings = (pair(comparison, peer) for peer in peers_for(comparison.case))
-    found = [each for each in pairings if len(each.seeds) > 1 and np.isfinite(each.theirs).all()]
+    found = [each for each in pairings if len(each.seeds) > 1]
+    if comparison.case.kind != "constrained":
+        found = [each for each in found if np.isfinite(each.theirs).all()]
     return sorted(found, key=lambda each: each.lead.mean())
 
 
