@@ -1,7 +1,10 @@
 import runpy
 from pathlib import Path
 
+import numpy as np
 import pytest
+
+from cages_dist.bench.scoring import evaluate
 
 FOLDER = Path(__file__).parents[1] / "benchmarks"
 
@@ -10,3 +13,14 @@ FOLDER = Path(__file__).parents[1] / "benchmarks"
 def test_a_script_still_finds_what_it_imports(script, monkeypatch):
     monkeypatch.syspath_prepend(FOLDER)
     assert runpy.run_path(str(script))["__doc__"]
+
+
+def test_the_timed_problems_work_and_half_their_limits_shut_out_the_optimum(monkeypatch):
+    monkeypatch.syspath_prepend(FOLDER)
+    _, learnt, known, fit = runpy.run_path(str(FOLDER / "output_time.py"))["problems"](0).values()
+    optimum = {"x": np.ones(12)}
+    for problem in (learnt, known):
+        found, criteria = evaluate(learnt, learnt.target, optimum), problem.criteria
+        margins = [criteria.margin(limit, found) for limit in criteria.constraints]
+        assert np.sign(margins).tolist() == [-1] * 5 + [1] * 5
+    assert evaluate(fit, fit.target, optimum).outputs["misfit"].shape == (1000,)
