@@ -7,37 +7,25 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from gymnasium import spaces
+from gymnasium import Space
 from numpy.typing import NDArray
+
+from cages_workers.actions import decoder
 
 Policy = Callable[[NDArray[np.float64], Any], Any]
 
 
 class LinearPolicy:
-    """A policy that is affine in the observation: the best discrete action, or a point in a box.
+    """A policy whose actions follow from scores that are affine in the observation."""
 
-    Where the box is bounded, scores from -1 to 1 span it. A choice of two needs only one score.
-    """
-
-    def __init__(self, observations: int, actions: spaces.Discrete[Any] | spaces.Box) -> None:
-        self._actions = actions
-        if isinstance(actions, spaces.Discrete):
-            self._scores = 1 if actions.n == 2 else int(actions.n)
-        else:
-            self._scores = actions.low.size
-            bounded = actions.bounded_below & actions.bounded_above
-            low, high = np.where(bounded, actions.low, -1), np.where(bounded, actions.high, 1)
-            self._middle, self._reach = (high + low) / 2, (high - low) / 2
-        self.size = self._scores * (observations + 1)
+    def __init__(self, observations: int, actions: Space[Any]) -> None:
+        self._decoder = decoder(actions)
+        self.size = self._decoder.size * (observations + 1)
 
     def __call__(self, weights: NDArray[np.float64], observation: NDArray[Any]) -> Any:
-        rows = weights.reshape(self._scores, -1)
-        scores = (rows[:, :-1] * observation[..., None, :]).sum(-1) + rows[:, -1]
-        actions = self._actions
-        if isinstance(actions, spaces.Discrete):
-            return actions.start + (scores[..., 0] > 0 if actions.n == 2 else scores.argmax(-1))
-        point = self._middle + self._reach * scores.reshape(scores.shape[:-1] + actions.shape)
-        return point.clip(actions.low, actions.high).astype(actions.dtype)
+        rows = weights.reshape(self._decoder.size, -1)
+        scores = (rows[:, :-1] * np.asarray(observation)[..., None, :]).sum(-1) + rows[:, -1]
+        return self._decoder.action(scores)
 
 
 def two_neurons(weights: NDArray[np.float64], observation: NDArray[Any]) -> Any:
