@@ -26,6 +26,7 @@ logger = logging.getLogger(__name__)
 
 # A MuJoCo model has hundreds, too many to list.
 _MAX_NAMES = 40
+_SLOW_SECONDS = 1.0
 
 
 @contextmanager
@@ -66,9 +67,9 @@ def check_fidelity(name: str, blueprint: Blueprint, env: Env, *, reuse: bool) ->
     """Refuse the settings that break the environment or leave it as it was. `env` is a sample."""
     trial = run_trial(blueprint, blueprint.attributes)
     if trial.error:
-        plain = run_trial(replace(blueprint, kwargs={}, attributes={}))
-        if not trial.steps and not trial.matches(plain):
-            settings = {**blueprint.kwargs, **blueprint.attributes}
+        settings = {**blueprint.kwargs, **blueprint.attributes}
+        plain = replace(blueprint, kwargs={}, attributes={})
+        if settings and not trial.steps and not trial.matches(run_trial(plain)):
             raise InputError(f"with {settings}, the first step fails: {trial.error!r}")
         _warn(name, f"random actions led to {trial.error!r}, so its settings are not checked")
     elif not trial.matches(run_trial(blueprint)):
@@ -91,6 +92,12 @@ def check_fidelity(name: str, blueprint: Blueprint, env: Env, *, reuse: bool) ->
             _check_attribute(name, blueprint, trial, env, path)
         if reuse:
             _check_reuse(blueprint, trial)
+        elif trial.seconds_to_make > _SLOW_SECONDS:
+            _warn(
+                name,
+                f"each evaluation will spend {trial.seconds_to_make:.1f} s on a new environment; "
+                "`reuse=True` saves that, if `reset(seed)` clears all its state",
+            )
 
 
 def check_batch(blueprint: Blueprint, env: Env) -> None:
@@ -101,6 +108,8 @@ def check_batch(blueprint: Blueprint, env: Env) -> None:
             "expected the id of an environment with a native vector form and a `state`, such as "
             f"'CartPole-v1', got {blueprint.origin!r}"
         )
+    with blueprint.opened_batch(1):
+        pass  # The settings fit, and the workers will know the vector form's entry point.
     short = replace(blueprint, horizon=min(blueprint.horizon or MAX_STEPS, MAX_STEPS))
     policy = LinearPolicy(gym.spaces.flatdim(env.observation_space), env.action_space)
     point = {"w": np.random.default_rng(0).uniform(-1, 1, policy.size)}
@@ -161,7 +170,7 @@ def _names_in_methods(env: Env) -> set[Any]:
     """The names and constants in the code of an environment and its wrappers, bar constructors."""
     classes = {base for layer in layers(env) for base in type(layer).__mro__}
     members = [each for base in classes for key, each in vars(base).items() if key != "__init__"]
-    functions = [inspect.unwrap(each.fget if type(each) is property else each) for each in members]
+    functions = [inspect.unwrap(getattr(each, "fget", each)) for each in members]
     pending, names = [getattr(function, "__code__", None) for function in functions], set()
     while pending:
         if isinstance(code := pending.pop(), CodeType):

@@ -77,13 +77,15 @@ def _get(holder: Any, key: str | int) -> Any:
 
 def _set(holder: Any, key: str | int, value: Any) -> None:
     if isinstance(key, int) or isinstance(holder, Mapping):
-        holder[key] = value  # type: ignore[index]
+        holder[key] = value
     else:
         setattr(holder, key, value)
 
 
 def _names(holder: Any) -> list[str]:
-    names = holder if isinstance(holder, Mapping) else getattr(holder, "__dict__", 0) or dir(holder)
+    names = (
+        holder if isinstance(holder, Mapping) else getattr(holder, "__dict__", ()) or dir(holder)
+    )
     return [name for name in map(str, names) if not name.startswith("_")]
 
 

@@ -11,7 +11,8 @@ import gymnasium as gym
 from gymnasium.wrappers import FlattenObservation, TimeLimit
 
 from cages_workers.attributes import applied, layers
-from cages_workers.surroundings import Lookups, fixed_surroundings, mujoco_warning_once
+from cages_workers.mujoco_warnings import warning_once
+from cages_workers.surroundings import Lookups, fixed_surroundings
 
 Env = gym.Env[Any, Any]
 
@@ -21,6 +22,7 @@ class Blueprint:
     """An id or a function that makes an environment, with a fidelity's settings.
 
     `copied` is for one that hands out the same object every time, so that each use gets a copy.
+    `lookups` fills up with use, so a blueprint is tried before it is sent to a worker.
     """
 
     origin: str | Callable[..., Env]
@@ -29,7 +31,7 @@ class Blueprint:
     kwargs: Mapping[str, Any] = field(default_factory=dict)
     attributes: Mapping[str, Any] = field(default_factory=dict)
     copied: bool = False
-    lookups: Lookups = field(default_factory=dict)
+    lookups: Lookups = field(default_factory=dict, init=False)
 
     def make(self) -> Env:
         """A new environment, as yet without its attributes."""
@@ -61,7 +63,7 @@ class Blueprint:
 
     def _new(self) -> Env:
         kwargs = deepcopy(dict(self.kwargs))
-        with mujoco_warning_once():
+        with warning_once():
             if isinstance(self.origin, str):
                 env = gym.make(self.origin, self.horizon, disable_env_checker=True, **kwargs)
             else:

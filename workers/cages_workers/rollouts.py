@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cages_workers.environments import Blueprint, Env
+from cages_workers.mujoco_warnings import check_stable
 from cages_workers.policies import Policy
 from cages_workers.surroundings import reset
 
@@ -72,6 +73,7 @@ class Rollouts:
             action = self._act(weights, observation)
             observation, reward, terminated, truncated, _ = env.step(action)
             total += float(reward)
+        check_stable(env)
         return total
 
     def _act(self, weights: Array, observation: Any) -> Any:

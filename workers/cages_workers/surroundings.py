@@ -1,19 +1,15 @@
 """The state outside a Gymnasium environment that bears on it, made the same in every process."""
 
-import logging
 import random
-import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.envs import registration
-
-logger = logging.getLogger(__name__)
 
 # What Gymnasium found for each id and entry point, by the function that looked it up.
 Lookups = dict[tuple[str, str], Any]
@@ -49,22 +45,6 @@ def reset(env: gym.Env[Any, Any], seed: int) -> Any:
     """Start an episode from a seed, also where it draws on the global generators."""
     _seed(seed)
     return env.reset(seed=seed)[0]
-
-
-@contextmanager
-def mujoco_warning_once() -> Iterator[None]:
-    """Left alone, MuJoCo prints a model's warnings, and adds them to a file, at every loading."""
-    mujoco = sys.modules.get("mujoco")
-    with ExitStack() as undo:
-        if mujoco and not mujoco.get_mju_user_warning():
-            mujoco.set_mju_user_warning(_warn_once)
-            undo.callback(mujoco.set_mju_user_warning, None)
-        yield
-
-
-@cache
-def _warn_once(message: str) -> None:
-    logger.warning("MuJoCo: %s", message)
 
 
 def _remembered(lookups: Lookups, kind: str, look_up: Callable[[str], Any], name: str) -> Any:
