@@ -1,14 +1,17 @@
 """`cages export`."""
 
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from cages_dist.cli import options
-from cages_dist.core.errors import unknown
+from cages_dist.core.errors import CagesError, unknown
 from cages_dist.core.terminal import printable
+
+_FORMATS = ("csv", "json")
 
 
 def export(
@@ -24,21 +27,36 @@ def export(
 ) -> None:
     """Write a run's evaluations as CSV or JSON, which can warm-start another run."""
     from cages_dist.storage.export import to_csv, to_json
-    from cages_dist.storage.journal import load_run
+    from cages_dist.storage.journal import read_ledger
     from cages_dist.storage.text import write_text
 
-    writers = {"csv": to_csv, "json": to_json}
     form = (form or (out and out.suffix[1:]) or "csv").lower()
-    if form not in writers:
-        raise unknown("--format", form, writers)
-    result = load_run(run_dir)
-    text = writers[form](result)
+    if form not in _FORMATS:
+        raise unknown("--format", form, _FORMATS)
+    ledger = read_ledger(run_dir.expanduser())
+    result, functions = ledger.result(None), ledger.header.constraint_functions or ()
+    text = to_csv(result) if form == "csv" else to_json(result, functions)
     if out is None and sys.stdout.isatty():
         print(printable(text.removeprefix("\ufeff"), lines=True), end="")
     elif out is None:
         # As bytes, since the stream's own encoding may lack some of the names' characters.
-        sys.stdout.buffer.write(text.encode(errors="backslashreplace"))
+        _send(text.encode(errors="backslashreplace"))
     else:
         write_text(out, text)
         rows = len(result.earlier) + len(result.evaluations)
         print(f"Wrote {rows} rows to {printable(str(out))}")
+
+
+def _send(data: bytes) -> None:
+    rest = memoryview(data)
+    try:
+        while rest:
+            rest = rest[sys.stdout.buffer.write(rest) :]
+        sys.stdout.flush()
+    except BrokenPipeError:
+        raise  # The reader, such as `head`, has had enough, and Typer ends quietly.
+    except OSError as error:
+        # Otherwise Python would try again as it exits.
+        with suppress(OSError):
+            sys.stdout.close()
+        raise CagesError(f"the export on standard output is cut short: {error.strerror}") from None

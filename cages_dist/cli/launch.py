@@ -1,6 +1,7 @@
 """What `cages run` and `cages resume` share: settle the options, run, and sum up."""
 
 import itertools
+import os
 import re
 import shlex
 import time
@@ -33,13 +34,14 @@ def launch(
     if origin.budgets and not (continues or LIMITS & chosen.keys()):
         measured = cost_unit_of(origin.problem, chosen.get("cost")) != "declared"
         chosen["budget"] = origin.budgets[measured]
-    warm_start = chosen.pop("warm_start", None)
+    warm_start, columns = chosen.pop("warm_start", None), chosen.pop("warm_start_columns", None)
     result = execute(
         origin.problem,
-        Settings(**chosen, origin=origin.recipe),
+        Settings(**chosen, origin=origin.recipe | {"run_dir": os.path.realpath(run_dir)}),
         run_dir=run_dir,
         resume=resume,
         warm_start=warm_start,
+        warm_start_columns=columns,
         progress=not quiet,
     )
     assert result.run_dir
@@ -67,8 +69,11 @@ def _overridden(defaults: dict[str, Any], flags: dict[str, Any]) -> dict[str, An
         kept.pop("backend", None)
     if "strategy" in flags and flags["strategy"] != kept.get("strategy", "cages"):
         kept.pop("strategy_options", None)
-    options = kept.get("strategy_options", {}) | flags.get("strategy_options", {})
-    return kept | flags | {"strategy_options": options or None}
+    if "warm_start" in kept and "warm_start" in flags and flags["warm_start"].is_dir():
+        # They are those of the study's table, and a run has the problem's own names.
+        kept.pop("warm_start_columns", None)
+    tables = ("strategy_options", "warm_start_columns")
+    return kept | flags | {key: kept.get(key, {}) | flags.get(key, {}) or None for key in tables}
 
 
 def _new_folder(name: str | None) -> Path:

@@ -1,11 +1,16 @@
 """Finds the problem that a command names, in a way that `cages resume` can repeat."""
 
+import logging
+import os
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from cages_dist.core.errors import InputError, unknown
 from cages_dist.core.problem import Problem
+
+logger = logging.getLogger(__name__)
 
 BUILT_IN = ("cartpole", "rosenbrock")
 # A run needs one of these settings.
@@ -44,12 +49,30 @@ def load(
     return Origin(study.problem, {"spec": study.spec}, study.settings)
 
 
-def reload(recipe: dict[str, Any], *, seed: int) -> Origin:
-    spec, dimensions, burn = (recipe.get(key) for key in ("spec", "dimensions", "burn"))
+def reload(recipe: dict[str, Any], run_dir: Path, *, seed: int) -> Origin:
+    """The problem of the run in `run_dir`, which may have been copied or moved since."""
+    spec, dimensions, burn = str(recipe.get("spec")), recipe.get("dimensions"), recipe.get("burn")
+    if spec not in BUILT_IN:
+        spec = _followed(spec, recipe.get("run_dir"), run_dir.resolve())
     try:
-        return load(str(spec), seed=seed, dimensions=dimensions, burn=burn)
+        return load(spec, seed=seed, dimensions=dimensions, burn=burn)
     except InputError as error:
         raise InputError(f"{error}\nIf it has moved, say where with --problem.") from None
+
+
+def _followed(spec: str, was: str | None, now: Path) -> str:
+    """The file that lies to the run's folder as `spec` did where that `was`; or else `spec`."""
+    home = Path(spec).parent.resolve()
+    # Older journals do not say where they were written, so a run outside its project may be a copy.
+    if now == Path(was) if was else now.is_relative_to(home):
+        return spec
+    if was:
+        beside = Path(os.path.normpath(now / os.path.relpath(home, was)), Path(spec).name)
+        file = re.sub(r"(?<=\.py):[\w.]+$", "", str(beside))
+        spec = str(beside) if Path(file).exists() else spec
+    moved = f" has moved from {was}, and" if was else ""
+    logger.warning("the run%s goes on with %s; --problem names another file", moved, spec)
+    return spec
 
 
 def _rosenbrock(dimensions: int, burn: float, seed: int) -> Origin:

@@ -35,7 +35,7 @@ def resume(
     if problem:
         origin = load(problem, seed=ledger.header.seed)
     elif recipe:
-        origin = reload(recipe, seed=ledger.header.seed)
+        origin = reload(recipe, run_dir, seed=ledger.header.seed)
     else:
         raise InputError(
             f"the run in {run_dir} began in Python: call optimize(..., resume=True) again, "

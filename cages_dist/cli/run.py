@@ -39,7 +39,19 @@ def run(
     ] = None,
     warm_start: Annotated[
         Path | None,
-        Option(metavar="FILE", help="Earlier evaluations to build on.", rich_help_panel=_SEARCH),
+        Option(
+            metavar="PATH",
+            help="Earlier evaluations to build on: a table, or another run's folder.",
+            rich_help_panel=_SEARCH,
+        ),
+    ] = None,
+    warm_start_column: Annotated[
+        list[str] | None,
+        Option(
+            metavar="HEADING=NAME",
+            help="The problem's name for a column of that table.",
+            rich_help_panel=_SEARCH,
+        ),
     ] = None,
     strategy: Annotated[
         str | None,
@@ -76,8 +88,11 @@ def run(
         "cost": cost,
         "seed": seed,
         "warm_start": warm_start,
+        "warm_start_columns": _pairs("--warm-start-column", warm_start_column),
         "strategy": strategy,
-        "strategy_options": dict(map(_key_and_value, option)) if option else None,
+        "strategy_options": {
+            key: _json_or_text(text) for key, text in _pairs("--option", option).items()
+        },
     }
     origin = load(problem, seed=seed, dimensions=dimensions, burn=burn)
     # Only now, so that a slip in a study is reported without waiting for torch.
@@ -86,11 +101,18 @@ def run(
     launch(origin, origin.settings, flags, resume=resume, quiet=quiet)
 
 
-def _key_and_value(option: str) -> tuple[str, Any]:
-    key, equals, value = option.partition("=")
-    if not equals:
-        raise InputError(f"--option: expected KEY=VALUE, got {option!r}")
+def _pairs(flag: str, given: list[str] | None) -> dict[str, str]:
+    pairs = {}
+    for each in given or ():
+        key, equals, value = each.partition("=")
+        if not equals:
+            raise InputError(f"{flag}: expected KEY=VALUE, got {each!r}")
+        pairs[key] = value
+    return pairs
+
+
+def _json_or_text(text: str) -> Any:
     try:
-        return key, json.loads(value)
+        return json.loads(text)
     except ValueError:
-        return key, value
+        return text

@@ -23,6 +23,7 @@ def optimize(
     run_dir: str | os.PathLike[str] | None = None,
     resume: bool = False,
     warm_start: Any = None,
+    warm_start_columns: Mapping[str, str] | None = None,
     goal: float | None = None,
     time_limit: float | str | None = None,
     max_evaluations: int | None = None,
@@ -46,7 +47,9 @@ def optimize(
         seed: With one worker and declared costs, it fixes the run. The default is 0.
         run_dir: A folder in which to keep every query and result. Without one, nothing is written.
         resume: Continue the run in that folder, if any. Options left out stay as they were.
-        warm_start: Earlier evaluations, which are not charged: a CSV or JSON file, or a DataFrame.
+        warm_start: Earlier evaluations, which are not charged: a table in a file, a DataFrame, or
+            another run's folder or result. The problem may have changed since.
+        warm_start_columns: The problem's name for each heading of that table which differs.
         goal: Stop at a value of the target that is this good.
         time_limit: Stop after this many seconds, or after a duration such as "2h".
         max_evaluations: Stop after this many, failures included.
@@ -78,7 +81,13 @@ def optimize(
         seed=seed,
     )
     result = execute(
-        problem, settings, run_dir=run_dir, resume=resume, warm_start=warm_start, progress=progress
+        problem,
+        settings,
+        run_dir=run_dir,
+        resume=resume,
+        warm_start=warm_start,
+        warm_start_columns=warm_start_columns,
+        progress=progress,
     )
     if progress and result.stop_reason != "target_failed":
         say(str(result.stop_message))

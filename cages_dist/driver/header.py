@@ -50,13 +50,13 @@ def describe(optimizer: Optimizer) -> Header:
     )
 
 
-def check_unchanged(old: Header, new: Header) -> None:
+def check_unchanged(old: Header, new: Header, way_out: str) -> None:
     """Refuse a changed problem. Another simulator only gets a warning: it may be a mended one."""
     if found := list(_differences(_essentials(old), _essentials(new))):
         more = "; and more" if len(found) > SHOWN_DIFFERENCES else ""
         raise InputError(
             f"cannot resume, as the run has changed: {'; '.join(found[:SHOWN_DIFFERENCES])}{more}. "
-            "To build on its evaluations, export them and warm-start a new run"
+            f"To keep its evaluations, {way_out}"
         )
     for was, now in zip(old.sources, new.sources, strict=True):
         if was.simulator != now.simulator:

@@ -2,7 +2,9 @@
 
 import logging
 import os
+import shlex
 import time
+from collections.abc import Mapping
 from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -18,13 +20,12 @@ from cages_dist.driver.interrupts import Interrupts
 from cages_dist.driver.loop import Driver
 from cages_dist.driver.progress import ProgressDisplay, say
 from cages_dist.driver.settings import Settings
+from cages_dist.driver.work_folders import WORK
 from cages_dist.search.optimizer import Optimizer
 from cages_dist.storage.journal import JOURNAL, Journal, entries
-from cages_dist.storage.warm_start import load_earlier
+from cages_dist.storage.warm_start import read_earlier
 
 logger = logging.getLogger(__name__)
-
-WORK = "work"
 
 
 def execute(
@@ -34,6 +35,7 @@ def execute(
     run_dir: str | os.PathLike[str] | None = None,
     resume: bool = False,
     warm_start: Any = None,
+    warm_start_columns: Mapping[str, str] | None = None,
     progress: bool = True,
 ) -> Result:
     if not isinstance(run_dir, str | os.PathLike) and (resume or run_dir is not None):
@@ -41,7 +43,15 @@ def execute(
     # Absolute, because a simulator in this process may change the working directory.
     folder = None if run_dir is None else Path(run_dir).expanduser().absolute()
     with Journal(folder) as journal:
-        optimizer = begin(problem, settings, journal, resume=resume, warm_start=warm_start)
+        optimizer = begin(
+            problem,
+            settings,
+            journal,
+            resume=resume,
+            warm_start=warm_start,
+            warm_start_columns=warm_start_columns,
+            progress=progress,
+        )
         try:
             _drive(optimizer, journal, progress)
         except KeyboardInterrupt:
@@ -68,6 +78,8 @@ def begin(
     *,
     resume: bool = False,
     warm_start: Any = None,
+    warm_start_columns: Mapping[str, str] | None = None,
+    progress: bool = False,
 ) -> Optimizer:
     """Check the input, and write the launch into a new journal or the one that is resumed."""
     found = journal.found
@@ -92,7 +104,7 @@ def begin(
     check_address(settings.address, str(settings.backend))
     launch = entries.Launch.of(replace(settings, budget=optimizer.budget), at=time.time())
     if before:
-        check_unchanged(before.header, describe(optimizer))
+        check_unchanged(before.header, describe(optimizer), _carrying_over(journal, settings))
         if warm_start is not None and not before.earlier:
             logger.warning("the warm start is ignored, as the run has already begun without one")
         journal.reopen(before)
@@ -100,9 +112,23 @@ def begin(
         return optimizer
     earlier = []
     if warm_start is not None:
-        earlier = load_earlier(warm_start, problem, cost_unit=optimizer.cost_unit)
+        unit = optimizer.cost_unit
+        read = read_earlier(warm_start, problem, cost_unit=unit, columns=warm_start_columns)
+        earlier = read.evaluations
+        for line in read.summary() if progress else ():
+            say(line)
+    elif warm_start_columns:
+        logger.warning("warm_start_columns is ignored, as there is no warm start")
     journal.create(describe(optimizer), [launch, *map(entries.Earlier.of, earlier)])
     return optimizer
+
+
+def _carrying_over(journal: Journal, settings: Settings) -> str:
+    """How to keep the evaluations of a run that has changed, from where it was resumed."""
+    folder = str(journal.run_dir)
+    if settings.origin:
+        return f"give `cages run` the flag --warm-start {shlex.quote(folder)} and a new --out"
+    return f"start a new run with warm_start={folder!r} and a new run_dir"
 
 
 def _stop(journal: Journal, reason: StopReason, message: str) -> None:

@@ -1,6 +1,9 @@
 """`cages run`, `resume` and `status`."""
 
 import json
+import re
+import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -96,6 +99,72 @@ def test_a_run_from_python_is_resumed_with_its_problem(cages):
     Path("mine.py").write_text("import cages_dist.problems as p\nproblem = p.rosenbrock(2)\n")
     assert cages("resume", "run", "--problem", "mine.py", "--budget", 25)[0] == 0
     assert load_run("run").total_cost > 11
+
+
+def project(folder, offset, bounds="[0, 1]", more=""):
+    Path(folder).mkdir(exist_ok=True)
+    Path(folder, "the model.py").write_text(
+        f"from cages_dist import Problem, Source\nf = lambda p: {offset} + p['x']\n"
+        "problem = Problem({'x': (0, 1)}, [Source('f', f, cost=1)])\n"
+    )
+    Path(folder, "study.toml").write_text(
+        f'backend = "inline"\nbudget = 3\n{more}\nparameters.x = {bounds}\n'
+        'sources.f = { python = "the model.py:f", cost = 1 }\n'
+    )
+
+
+@pytest.mark.usefixtures("no_report")
+@pytest.mark.parametrize("spec", ["study.toml", "the model.py:problem"])
+def test_a_copied_run_goes_on_with_the_code_beside_it_and_says_which(cages, tmp_path, spec):
+    def resumed(folder, budget):
+        code, _, err = cages("resume", folder, "--budget", budget, "--quiet")
+        assert code == 0, err
+        return load_run(folder).evaluations[-1].value, err
+
+    project("a", 0)
+    cages("run", f"a/{spec}", "--out", "a/runs/1", "--budget", 1, "--backend", "inline")
+    shutil.copytree("a", "b")
+    project("b", 100)
+    value, said = resumed("b/runs/1", 2)
+    assert value >= 100
+    assert f"goes on with {tmp_path / 'b' / spec}" in said
+    value, said = resumed("b/runs/1", 3)
+    assert (value >= 100, said) == (True, "")
+
+    shutil.move("a/runs/1", "alone")
+    value, said = resumed("alone", 2)
+    assert value < 100
+    assert f"goes on with {tmp_path / 'a' / spec}" in said
+
+
+@pytest.mark.usefixtures("no_report")
+def test_an_older_journal_outside_its_project_says_which_code_it_uses(cages, tmp_path):
+    project("a", 0)
+    cages("run", "a", "--out", "a/run")
+    path = Path("a/run", JOURNAL)
+    path.write_text(re.sub(r',"run_dir":"[^"]*"', "", path.read_text()))
+    shutil.copytree("a", "b")
+    assert f"goes on with {tmp_path / 'a/study.toml'}" in cages("resume", "b/run", "-q")[2]
+    assert cages("resume", "a/run", "-q")[2] == ""
+
+
+@pytest.mark.usefixtures("no_report")
+def test_the_advice_for_a_changed_study_keeps_its_evaluations(cages):
+    mapped = 'warm_start = "old.csv"\nwarm_start_columns = { gain = "x" }'
+    project("a", 0, more=mapped)
+    Path("a/old.csv").write_text("gain,loss,note\n0.1,0.1,first\n0.2,,\n#0.3,0,\n")
+    code, _, err = cages("run", "a", "--out", "my run", "--warm-start-column", "loss=value")
+    assert code == 0
+    assert "1 worked and 1 failed; 1 row left out" in err
+    assert "Read 'gain' as parameter 'x', 'loss' as the value." in err
+    assert all(each in err for each in ("Ignored 'note'", "row 3: failed", "row 4: left out"))
+
+    project("a", 0, bounds="[0.4, 1]", more=mapped)
+    advice = re.search(r"the flag (.*) and a new --out", cages("resume", "my run")[2])
+    code, _, err = cages("run", "a", *shlex.split(advice[1]), "--out", "next")
+    assert (code, "warm_start_columns" in err) == (0, False)
+    assert len(load_run("next").earlier) == 5
+    assert load_run("next").best_parameters["x"] >= 0.4
 
 
 def test_status_tells_a_live_run_from_a_killed_one(cages):

@@ -2,6 +2,7 @@
 
 import os
 import random
+import re
 import resource
 import signal
 import subprocess
@@ -170,12 +171,15 @@ def _problem(*, high=1, names="ab", cost=1, function=lambda p: p["x"], **options
         (_problem(), {"strategy": "ars"}, "strategy was 'cages' and is now 'ars'"),
     ],
 )
-def test_a_changed_run_is_refused_and_the_change_named(run, tmp_path, problem, options, message):
+def test_a_changed_run_is_refused_with_a_way_out(run, tmp_path, problem, options, message):
     run(_problem(), budget=1, run_dir=tmp_path)
     before = (tmp_path / JOURNAL).read_bytes()
-    with pytest.raises(CagesError, match=message):
+    with pytest.raises(CagesError, match=message) as refusal:
         run(problem, run_dir=tmp_path, resume=True, **options)
     assert (tmp_path / JOURNAL).read_bytes() == before
+    [advised] = re.findall(r"warm_start='(.*)' and a new run_dir", str(refusal.value))
+    new = run(problem, warm_start=advised, run_dir=tmp_path / "new", max_evaluations=1, **options)
+    assert [each.value for each in new.earlier] == [load_run(tmp_path).evaluations[0].value]
 
 
 def test_another_simulator_is_accepted_with_a_warning(run, tmp_path, caplog):

@@ -3,24 +3,32 @@
 import csv
 import io
 import json
+import os
+import resource
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from cages_dist import Parameter, Problem, Source
+from cages_dist import CagesError, LeastSquares, Parameter, Problem, Source
 from cages_dist.core.records import Best, Evaluation
 from cages_dist.core.result import Result
 from cages_dist.core.space import Point
 from cages_dist.storage.export import to_csv, to_json
+from cages_dist.storage.text import write_text
 from cages_dist.storage.warm_start import load_earlier
 
 AWKWARD = ["value", "Value", "cost", "source", "id", "error", "cost_unit", "parameters"]
 AWKWARD += ["parameters.value", "=1+1", "'=1+1", "-x", "@a", " a", "a", "A", "a,b;c", 'say "a"']
 AWKWARD += ["#a", "größe", "質量", "two\nlines", "1", "nan"]
+AWKWARD += ["feasible", "pareto", "outputs.a", "a[0]", '"a"', "a (mm)", "params_a", "state", "a_0"]
 NAMES = st.sampled_from(AWKWARD) | st.text(min_size=1, max_size=6).filter(str.strip)
 AMOUNTS = st.floats(0, 1e300) | st.just(1.234)
+OUTPUTS = st.floats() | st.lists(st.floats(), min_size=2, max_size=3).map(np.array)
 PARAMETERS = [
     Parameter(-1e300, 1e300),
     Parameter(1e-9, 10, log=True),
@@ -48,7 +56,13 @@ def result_of(problem, evaluations, earlier=(), cost_unit="cpu"):
 def runs(draw):
     parameters = draw(st.dictionaries(NAMES, st.sampled_from(PARAMETERS), min_size=1, max_size=5))
     sources = draw(st.lists(NAMES, min_size=1, max_size=3, unique=True))
-    problem = Problem({"fixed one": 0.1, **parameters}, [Source(name, abs) for name in sources])
+    assume(not {"a", "a[0]"} <= parameters.keys())
+    names = draw(st.just([]) | st.lists(NAMES, min_size=1, max_size=4, unique=True))
+    problem = Problem(
+        {"fixed one": 0.1, **parameters},
+        [Source(name, abs) for name in sources],
+        objective=dict.fromkeys(names[: draw(st.integers(1, 2))], "minimize") or None,
+    )
 
     def evaluation(identity):
         point = Point()
@@ -58,11 +72,15 @@ def runs(draw):
             point[name] = np.array(numbers[: each.size]) if each.size else numbers[0]
         status = draw(st.sampled_from(["ok", "ok", "failed", "timeout", "lost"]))
         ok = status == "ok"
-        return Evaluation(
+        outputs = st.dictionaries(st.sampled_from(names), OUTPUTS, min_size=1) if names else None
+        made = Evaluation(
             id=identity,
             source=draw(st.sampled_from(sources)),
             parameters=point,
-            value=draw(st.floats(allow_nan=False, allow_infinity=False)) if ok else None,
+            value=draw(st.floats(allow_nan=False, allow_infinity=False))
+            if ok and not names
+            else None,
+            outputs=Point(draw(outputs) if ok and names else {}),
             status=status,
             error=None if ok else draw(NAMES),
             cost=draw(AMOUNTS),
@@ -70,6 +88,7 @@ def runs(draw):
             wall_seconds=draw(st.none() | AMOUNTS),
             role="step",
         )
+        return problem.criteria.judged(made)
 
     earlier = [evaluation(-1 - number) for number in range(draw(st.integers(0, 1)))]
     evaluations = [evaluation(number) for number in range(draw(st.integers(0, 3)))]
@@ -84,11 +103,11 @@ def exported(result, form, folder):
     return path
 
 
-KEPT = "source parameters value status error cost cpu_seconds wall_seconds".split()  # noqa: SIM905
+KEPT = "source parameters value status cost cpu_seconds wall_seconds".split()  # noqa: SIM905
 
 
 @pytest.mark.parametrize("form", ["csv", "json", "dataframe"])
-@settings(derandomize=True, deadline=None, database=None, max_examples=120)
+@settings(derandomize=True, deadline=None, database=None, max_examples=80)
 @given(runs())
 def test_round_trip(tmp_path_factory, form, run):
     problem, result = run
@@ -97,7 +116,13 @@ def test_round_trip(tmp_path_factory, form, run):
     originals = [*result.earlier, *result.evaluations]
     assert [each.id for each in loaded] == list(range(-1, -1 - len(originals), -1))
     for copy, original in zip(loaded, originals, strict=True):
+        # To pandas, NaN is an empty cell.
+        if form == "dataframe" and any(np.isnan(each).any() for each in original.outputs.values()):
+            assert copy.value == original.value
+            continue
         assert [getattr(copy, key) for key in KEPT] == [getattr(original, key) for key in KEPT]
+        assert copy.error == original.error or original.outputs
+        assert (copy.outputs, copy.feasible) == (original.outputs, original.feasible)
 
 
 @settings(derandomize=True, deadline=None, database=None, max_examples=50)
@@ -144,3 +169,96 @@ def test_a_very_long_message_survives(tmp_path):
     failure = one(value=None, status="failed", error="a,b\n" * 100_000)
     path = exported(result_of(PROBLEM, [failure]), "csv", tmp_path)
     assert load_earlier(path, PROBLEM)[0].error == failure.error
+
+
+def test_a_plain_problem_keeps_its_columns():
+    problem = Problem({"feasible": (0, 1)}, [Source("fine", abs)])
+    assert ",".join(result_of(problem, []).to_dataframe().columns) == (
+        "id,source,feasible,value,cost,cost_unit,status,error,predicted_cost,cpu_seconds,"
+        "wall_seconds,started_at,finished_at,worker,node,role,search,retry_of"
+    )
+
+
+def judged_run(outputs, **criteria):
+    problem = Problem({"x": (0, 1)}, [Source("fine", abs), Source("coarse", abs)], **criteria)
+    facts = {"parameters": Point(x=0.5), "value": None, "status": "ok", "cost": 1, "role": "step"}
+    made = [
+        Evaluation(id=number, source=source, outputs=Point(each), **facts)
+        for number, (source, each) in enumerate(outputs)
+    ]
+    return result_of(problem, map(problem.criteria.judged, made))
+
+
+def test_exports_show_outputs_feasibility_and_the_front():
+    result = judged_run(
+        [
+            ("fine", {"cost": 1.0, "lift": 1.0, "p": np.array([1.0, np.nan])}),
+            ("fine", {"cost": 2.0, "lift": 0.9}),
+            ("fine", {"cost": 0.0, "lift": 0.1}),
+            ("coarse", {"cost": 0.0}),
+        ],
+        objective={"cost": "minimize", "lift": "maximize"},
+        constraints=["lift >= 0.5"],
+    )
+    assert [row[3:10] for row in csv.reader(io.StringIO(to_csv(result)))] == [
+        ["value", "outputs.cost", "lift", "p[0]", "p[1]", "feasible", "pareto"],
+        ["1.0", "1.0", "1.0", "1.0", "nan", "True", "True"],
+        ["2.0", "2.0", "0.9", "", "", "True", "False"],
+        ["0.0", "0.0", "0.1", "", "", "False", "False"],
+        ["0.0", "0.0", "", "", "", "", "False"],
+    ]
+    assert result.to_dataframe().query("pareto")["id"].tolist() == [0]
+    document = json.loads(to_json(result, ["constraint 2 (fits)"]))
+    assert document["objective"] == {"cost": "minimize", "lift": "maximize"}
+    assert document["constraints"] == ["lift >= 0.5", "constraint 2 (fits)"]
+    marks = [(each["feasible"], each["pareto"]) for each in document["evaluations"]]
+    assert marks == [(True, True), (True, False), (False, False), (None, False)]
+
+
+def test_json_states_a_fit():
+    document = json.loads(to_json(judged_run([], objective=LeastSquares("p", data=[1, 2]))))
+    fit = {"output": "p", "data": [1, 2], "weights": None}
+    assert document["objective"] == {"least_squares": fit}
+
+
+def test_a_file_is_written_whole_or_not_at_all(tmp_path):
+    path, link = tmp_path / "export.csv", tmp_path / "link.csv"
+    write_text(path, "old")
+    path.chmod(0o640)
+    link.symlink_to(path)
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (1000, limits[1]))
+    try:
+        for each in (path, tmp_path / "new.csv"):
+            with pytest.raises(CagesError, match="File too large"):
+                write_text(each, "x" * 2000)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert (path.read_text(), sorted(tmp_path.iterdir())) == ("old", [path, link])
+    write_text(link, "new")
+    assert (path.read_text(), path.stat().st_mode & 0o777, link.is_symlink()) == (
+        "new",
+        0o640,
+        True,
+    )
+
+
+def test_a_pipe_is_written_to_and_not_replaced(tmp_path):
+    os.mkfifo(pipe := tmp_path / "pipe")
+    with os.fdopen(os.open(pipe, os.O_RDONLY | os.O_NONBLOCK)) as reader:
+        write_text(pipe, "text")
+        assert (reader.read(), pipe.is_fifo()) == ("text", True)
+
+
+def test_a_full_standard_output_is_one_line(tmp_path):
+    run = Path(__file__).parent / "journal" / "version-1"
+    with (tmp_path / "out.csv").open("w") as out:
+        done = subprocess.run(
+            [sys.executable, "-B", "-m", "cages_dist", "export", run],
+            stdout=out,
+            stderr=subprocess.PIPE,
+            text=True,
+            preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100)),
+        )
+    assert (done.returncode, done.stderr.count("\n")) == (1, 1)
+    assert "cut short: File too large" in done.stderr

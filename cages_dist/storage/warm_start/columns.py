@@ -2,128 +2,208 @@
 
 import difflib
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from functools import cached_property
 
 from cages_dist.core.errors import InputError
 from cages_dist.core.problem import Problem
-from cages_dist.core.space import Space
 from cages_dist.core.spelling import fold
-from cages_dist.core.table import PARAMETER_PREFIX, heading
+from cages_dist.core.table import OUTPUT_PREFIX, PARAMETER_PREFIX, heading
+from cages_dist.storage.warm_start import headings
+from cages_dist.storage.warm_start.account import advice, quoted, some
+from cages_dist.storage.warm_start.mapping import Renaming
+from cages_dist.storage.warm_start.outputs import find_outputs
 
-_FACTS = ("source", "value", "cost", "status", "error", "cost_unit", "cpu_seconds", "wall_seconds")
+# From the strictest to the loosest: how a heading is compared, and how a name is.
+_COMPARISONS: list[tuple[Callable[[str], str], Callable[[str], str]]] = [
+    (str, str),
+    (str.strip, str.strip),
+    (fold, fold),
+    (lambda text: fold(headings.uncommented(text)), fold),
+    (lambda text: fold(headings.split_unit(text)[0]), fold),
+]
+_WITH_UNIT = ("({})", "[{}]", "_{}", "/{}", " in {}")
+# Dakota's name for a lone objective, and where Optuna and Ray Tune keep what a user adds.
+_ALIASES = {
+    "value": ["obj_fn"],
+    "source": ["user_attrs_source", "params_source", "config/source"],
+    "cost": ["user_attrs_cost"],
+}
 
 
-@dataclass(frozen=True)
+class MissingColumnError(InputError):
+    """The error for a table that lacks a column, which is no one row's fault."""
+
+
 class Columns:
-    """A table's column numbers. `parameters` are by element (`w[3]`), or by a vector's name."""
+    """A table's column numbers.
 
-    parameters: dict[str, int]
-    facts: dict[str, int]
+    `parameters` are by element (`w[3]`), or by a vector's name. `outputs` are those that the
+    problem needs, and `extras` those that may hold others. An `exported` table is one of ours.
+    """
 
-    @property
-    def taken(self) -> set[int]:
-        return {*self.parameters.values(), *self.facts.values()}
+    def __init__(self, header: list[str], renaming: Renaming, problem: Problem) -> None:
+        self.header, self.renaming, self._problem = header, renaming, problem
+        self.names = {n: name for n, name in enumerate(renaming.names) if name is not None}
+        self._present = {key(name) for name in self.names.values() for key, _ in _COMPARISONS[2:]}
+        self.exported = {"cost_unit", "status", "predicted_cost"} <= self._present
+        self.constrained = bool(problem.criteria.constraints)
+        self.parameters: dict[str, int] = {}
+        self.facts: dict[str, int] = {}
+        self._match()
+        self._check_unambiguous()
+        free = {number: self.names[number] for number in self._free()}
+        self.outputs, self.extras = find_outputs(free, problem.criteria, exact=self.exported)
+        self._settle_value()
+        self._check_complete()
 
+    @cached_property
+    def results(self) -> list[int]:
+        """The columns that hold the value, or the outputs that the problem needs."""
+        outputs = [number for output in self.outputs.values() for number in output.values()]
+        return [*outputs, self.facts["value"]] if "value" in self.facts else outputs
 
-def known_headings(space: Space) -> set[str]:
-    """Every heading that means something, folded."""
-    spellings = (each for group in _spellings(space).values() for each in group)
-    return {fold(each) for each in (*_FACTS, *spellings)}
+    @cached_property
+    def numeric(self) -> list[int]:
+        return [*self.parameters.values(), *self.results]
 
+    @cached_property
+    def unread(self) -> list[int]:
+        """The columns that have no meaning to the problem, unless the user has ruled them out."""
+        results = set(self.results)
+        return [number for number in self._free() if number not in results]
 
-def find_columns(header: list[str], problem: Problem) -> Columns:
-    """Exact headings are taken first, so that `K` and `k` can be two parameters."""
-    space, present = problem.space, set(map(fold, header))
-    columns = Columns({}, {})
-    spellings = {
-        # Where the prefixed heading is there, the plain one is not the parameter's.
-        name: each[:1] if fold(each[0]) in present else each
-        for name, each in _spellings(space).items()
-    }
-    elements = {name: spellings.pop(name) for name in space.columns}
-    wishes = [
-        (columns.parameters, elements),
-        (columns.facts, {name: [name] for name in _FACTS}),
-        (columns.parameters, spellings),
-    ]
-    for key_of in (str, str.strip, fold):
-        free = defaultdict(list)
-        for number in sorted(set(range(len(header))) - columns.taken):
-            free[key_of(header[number])].append(number)
-        for found, wanted in wishes:
-            for name in wanted:
-                matches = next(filter(None, (free[key_of(each)] for each in wanted[name])), None)
-                if matches and name not in found:
-                    found[name] = matches.pop(0)
-    _check_unambiguous(header, columns, space)
-    _check_complete(header, columns, problem)
-    return columns
+    def title(self, number: int) -> str:
+        return quoted(self.header[number].strip() or f"column {number + 1}")
 
+    def mapping(self, number: int, name: str = "") -> str:
+        """The advice to give a column another name, or none."""
+        heading = self.header[number].strip()
+        is_unique = heading and sum(fold(each) == fold(heading) for each in self.header) == 1
+        return advice(heading if is_unique else f"column {number + 1}", name)
 
-def _spellings(space: Space) -> dict[str, list[str]]:
-    spellings = {}
-    for name, parameter in space.parameters.items():
-        for each in (name, *(f"{name}[{index}]" for index in range(parameter.size or 0))):
-            spellings[each] = [heading(each), each, PARAMETER_PREFIX + each]
-            if parameter.unit:
-                spellings[each] += [f"{each} ({parameter.unit})", f"{each} [{parameter.unit}]"]
-    return spellings
+    def _free(self) -> list[int]:
+        return sorted(self.names.keys() - {*self.parameters.values(), *self.facts.values()})
 
+    def _match(self) -> None:
+        """Exact headings are taken first, so that `K` and `k` can be two parameters."""
+        spellings = dict(self._spellings())
+        elements = {name: spellings.pop(name) for name in self._problem.space.columns}
+        # In a table that is not ours, `cost` is the output's if an output has that name.
+        needed = set() if self.exported else set(map(fold, self._problem.criteria.needed))
+        facts = {
+            name: [name, *_ALIASES.get(name, ())]
+            for name in headings.FACTS
+            if name not in needed or OUTPUT_PREFIX + name in self._present
+        }
+        wishes = [(self.parameters, elements), (self.facts, facts), (self.parameters, spellings)]
+        for key_of_heading, key_of_name in _COMPARISONS:
+            free = defaultdict(list)
+            for number in self._free():
+                free[key_of_heading(self.names[number])].append(number)
+            for found, wanted in wishes:
+                for name in (name for name in wanted if name not in found):
+                    matches = next(filter(None, (free[key_of_name(s)] for s in wanted[name])), [])
+                    if len(matches) > 1 and (key_of_heading, key_of_name) == _COMPARISONS[-1]:
+                        raise self._twins(*matches[:2])
+                    if matches:
+                        found[name] = matches.pop(0)
 
-def _check_unambiguous(header: list[str], columns: Columns, space: Space) -> None:
-    taken = columns.taken
-    by_heading = {fold(header[number]): number for number in taken}
-    for number, name in enumerate(header):
-        twin = by_heading.get(fold(name))
-        if twin is not None and number not in taken:
-            first, second = sorted((twin, number))
-            raise InputError(
-                f"columns {first + 1} ({header[first]!r}) and {second + 1} ({header[second]!r}) "
-                "have the same name, so it is ambiguous which to read; rename or remove one"
-            )
-    # Parameters that differ only in case cannot be told apart by a heading in a third spelling.
-    by_name = defaultdict(list)
-    for name in space.columns:
-        by_name[fold(name)].append(name)
-    for name, number in columns.parameters.items():
-        twins = by_name[fold(name)]
-        if len(twins) > 1 and header[number].strip() not in {name.strip(), heading(name).strip()}:
-            raise InputError(f"column {header[number]!r} is ambiguous: it may be any of {twins}")
-    for name, number in columns.facts.items():
-        shared = [
-            n for n in columns.parameters.values() if header[n].strip() == header[number].strip()
-        ]
-        if shared:
-            raise InputError(
-                f"two columns are called {name!r}, which is ambiguous; "
-                f"call the parameter's {PARAMETER_PREFIX + name!r}"
-            )
+    def _spellings(self) -> Iterator[tuple[str, list[str]]]:
+        space = self._problem.space
+        prefixes = [PARAMETER_PREFIX] if self.exported else headings.PARAMETER_PREFIXES
+        others = set() if self.exported else set(space.columns)
+        for name, parameter in space.parameters.items():
+            indices = range(parameter.size or 0)
+            for forms in ([name], *([f"{name}[{at}]", f"{name}_{at}"] for at in indices)):
+                column, forms = forms[0], forms[:1] if self.exported else forms
+                prefixed = [prefix + form for prefix in prefixes for form in forms]
+                prefixed = [
+                    each for each in prefixed if each not in others or each == heading(column)
+                ]
+                if unit := parameter.unit:
+                    forms = [*forms, *(column + form.format(unit) for form in _WITH_UNIT)]
+                # Where a prefixed heading is there, the plain one is not the parameter's.
+                yield column, [each for each in prefixed if fold(each) in self._present] or forms
 
+    def _settle_value(self) -> None:
+        """With named outputs, `value` stands for the objective only if that has no column.
 
-def _check_complete(header: list[str], columns: Columns, problem: Problem) -> None:
-    needed = ["value"] if len(problem.sources) == 1 else ["source", "value"]
-    missing = [name for name in needed if name not in columns.facts]
-    for name in missing:
-        if name in columns.parameters:
-            raise InputError(
-                f"column {name!r} is ambiguous, since a parameter has that name too; "
-                f"expected a column {name!r} and a column {heading(name)!r}"
-            )
-    for name, parameter in problem.parameters.items():
-        elements = [f"{name}[{index}]" for index in range(parameter.size or 0)] or [name]
-        absent = [each for each in elements if each not in columns.parameters]
-        if parameter.low < parameter.high and name not in columns.parameters:
-            missing += absent
-    if not missing:
-        return
-    taken = columns.taken
-    spare = {fold(name): name for number, name in enumerate(header) if number not in taken}
-    nearest = difflib.get_close_matches(fold(missing[0]), spare, n=1)
-    hint = f" (is it {spare[nearest[0]]!r}?)" if nearest else ""
-    more = f", nor for {_some(missing[1:])}" if missing[1:] else ""
-    raise InputError(f"no column for {missing[0]!r}{hint}{more}; the header has {_some(header)}")
+        In an export that has outputs, it may have been another objective altogether.
+        """
+        criteria = self._problem.criteria
+        if not criteria.needed:
+            return
+        value, first = self.facts.pop("value", None), criteria.needed[0]
+        was_named = self.exported and bool(self.outputs or self.extras)
+        is_lone = len(criteria.directions) == 1 and not criteria.fit
+        if value is not None and first not in self.outputs and is_lone and not was_named:
+            self.outputs[first] = {None: value}
+            self.extras.pop(first, None)
 
+    def _check_unambiguous(self) -> None:
+        taken = [*self.parameters.values(), *self.facts.values()]
+        by_name = {fold(self.names[number]): number for number in taken}
+        for number in self._free():
+            if (twin := by_name.get(fold(self.names[number]))) is not None:
+                raise self._twins(twin, number)
+        # Parameters that differ only in case cannot be told apart by a heading in a third spelling.
+        alike = defaultdict(list)
+        for name in self._problem.space.columns:
+            alike[fold(name)].append(name)
+        for name, number in self.parameters.items():
+            if len(twins := alike[fold(name)]) > 1 and name.strip() not in self.names[number]:
+                raise InputError(
+                    f"column {self.title(number)} is ambiguous: it may be any of {twins}"
+                )
+        spelt = {self.names[number].strip() for number in self.parameters.values()}
+        for name, number in self.facts.items():
+            if self.names[number].strip() in spelt:
+                raise InputError(
+                    f"two columns are called {name!r}, which is ambiguous; "
+                    f"call the parameter's {PARAMETER_PREFIX + name!r}"
+                )
 
-def _some(names: list[str], most: int = 12) -> str:
-    shown = ", ".join(repr(name[:60]) for name in names[:most])
-    return shown + (f" and {len(names) - most} more" if len(names) > most else "")
+    def _twins(self, *numbers: int) -> InputError:
+        first, second = sorted(numbers)
+        return InputError(
+            f"columns {first + 1} ({self.title(first)}) and {second + 1} ({self.title(second)}) "
+            "have the same name, so it is ambiguous which to read; to read the first, "
+            + advice(f"column {second + 1}", "")
+        )
+
+    def _check_complete(self) -> None:
+        problem, given = self._problem, {*self.parameters, *self.renaming.constants}
+        needed = ["source"] * (len(problem.sources) > 1 and "source" not in self.renaming.constants)
+        needed += ["value"] * (not problem.criteria.needed)
+        missing = [name for name in needed if name not in self.facts]
+        for name in missing:
+            if name in self.parameters:
+                raise InputError(
+                    f"column {name!r} is ambiguous, since a parameter has that name too; "
+                    f"expected a column {name!r} and a column {heading(name)!r}"
+                )
+        if not (self.outputs or self.exported):
+            missing += problem.criteria.needed
+        for name, parameter in problem.parameters.items():
+            elements = [f"{name}[{index}]" for index in range(parameter.size or 0)] or [name]
+            if parameter.low < parameter.high and name not in given:
+                missing += [each for each in elements if each not in given]
+        if missing:
+            raise self.lacking(missing)
+
+    def lacking(self, missing: list[str]) -> MissingColumnError:
+        """The error for names that have no column, with the ways to give them one."""
+        first, problem = missing[0], self._problem
+        spare = {fold(self.names[n])[:60]: self.header[n] for n in self._free()[:1000]}
+        nearest = [spare[each] for each in difflib.get_close_matches(fold(first), spare, n=1)]
+        hint = f" (is it {quoted(nearest[0])}?)" if nearest else ""
+        more = f", nor for {some(list(map(quoted, missing[1:])))}" if missing[1:] else ""
+        ways = f"If a column holds it, {advice(nearest[0] if nearest else 'HEADING', first)}"
+        if first == "source" or first in problem.space.parameter_of:
+            constant = problem.target.name if first == "source" else "NUMBER"
+            ways += f"; if it is the same in every row, {advice(first, '=' + constant)}"
+        header = some([self.title(number) for number in range(len(self.header))])
+        return MissingColumnError(
+            f"no column for {first!r}{hint}{more}; the header has {header}. {ways}"
+        )

@@ -2,9 +2,15 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from typing import Any, TypeVar
+
+import numpy as np
 
 from cages_dist.core.errors import InputError
+
+T = TypeVar("T")
 
 _NO_NUMBER = re.compile(
     r"[-+]?(nan|inf|infinity|∞|nan\(ind\)|1\.#\w+)?|[–—]|na|n/a|<na>|null|none|missing"
@@ -16,6 +22,8 @@ _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,])(?:\d{2,3}\1)*\d{3}(?:(?!\1)[.,]\d*)?")
 # What programs write, less the three decimals that might be thousands. It is only a short cut.
 _PLAIN = re.compile(r"-?\d+\.(\d{4,}|\d\d?)(e[-+]?\d+)?")
+_LIST = re.compile(r"[\[(](.*)[])]", re.DOTALL)
+_NUMBER_START = re.compile(r"\s*[-+−]?[.,]?\d")
 _OTHER_MARK = {".": ",", ",": "."}
 
 
@@ -40,10 +48,25 @@ class NumberReader:
 
     def read(self, cell: object) -> float | None:
         """The finite number in a cell, or None if it is empty, NaN or infinite."""
-        if cell is None:
-            return None
-        number = float(cell) if isinstance(cell, float) else self._parse(str(cell))
-        return number if math.isfinite(number) else None
+        number = self.read_any(cell)
+        return number if number is not None and math.isfinite(number) else None
+
+    def read_any(self, cell: object) -> float | None:
+        """The number in a cell, be it NaN or infinite, or None if the cell is empty."""
+        if isinstance(cell, float):
+            return float(cell)
+        text = "" if cell is None else str(cell)
+        return self._parse(text) if text.strip() else None
+
+    def read_list(self, cell: object) -> list[float] | None:
+        """The numbers in an array, or a list as Python or NumPy print it; None if it is neither."""
+        if isinstance(cell, np.ndarray | list | tuple):
+            items = np.asarray(cell, dtype=object).ravel().tolist()
+            return [math.nan if each is None else each for each in map(self.read_any, items)]
+        if isinstance(cell, str) and (listed := _LIST.fullmatch(cell.strip())):
+            with suppress(ValueError):
+                return [float(each) for each in listed[1].replace(",", " ").split()]
+        return None
 
     def _learn_from(self, text: str) -> None:
         number = _NUMBER.fullmatch(_without_spaces(text))
@@ -71,8 +94,9 @@ class NumberReader:
                 digits = digits.replace(grouped[1], "")
             return float(f"{sign}{digits.replace(',', '.')}e{exponent or 0}")
         if _NO_NUMBER.fullmatch(text):
-            return math.nan
-        raise InputError(f"expected a number, got {cell!r}")
+            return float(text) if text.lstrip("+-") in {"inf", "infinity"} else math.nan
+        hint = ", a formula with no result: save the file from a spreadsheet" * (text[:1] == "=")
+        raise InputError(f"expected a number, got {cell[:60]!r}{hint}")
 
     def _settle(self, text: str, mark: str) -> float:
         small, large = text.replace(",", "."), text.replace(mark, "")
@@ -84,6 +108,28 @@ class NumberReader:
             f"{text!r} is ambiguous: write {large} if it has a thousands separator, "
             f"or {text}0 if it has decimals"
         )
+
+
+def naming(column: str, read: Callable[[Any], T], cell: Any) -> T:
+    """What `read` makes of the cell. If it is at fault, the error names its column."""
+    try:
+        return read(cell)
+    except InputError as error:
+        raise InputError(f"{column}: {error}") from None
+
+
+def starts_as_number(text: str) -> bool:
+    return bool(_NUMBER_START.match(text))
+
+
+def is_word(text: str) -> bool:
+    """Whether it has letters, and is neither a number nor a way to say that there is none."""
+    tidy = _tidy(text)
+    return any(map(str.isalpha, tidy)) and not (_NUMBER.fullmatch(tidy) or is_missing(tidy))
+
+
+def is_missing(text: str) -> bool:
+    return bool(_NO_NUMBER.fullmatch(_tidy(text)))
 
 
 def _tidy(cell: str) -> str:

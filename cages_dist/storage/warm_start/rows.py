@@ -1,192 +1,125 @@
-"""Turns the rows of a table into evaluations, and names every row that cannot be one."""
+"""Turns one row of a table into an evaluation, judged by the problem as it is now."""
 
-import logging
-import math
 import re
-from collections.abc import Sequence
-from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from cages_dist.core.errors import InputError, positive_number, unknown
+from cages_dist.core.errors import InputError, positive_number
 from cages_dist.core.problem import Problem
 from cages_dist.core.records import CostUnit, Evaluation
-from cages_dist.core.space import Parameter, Point
+from cages_dist.core.space import Point
 from cages_dist.core.spelling import fold
-from cages_dist.storage.warm_start.columns import find_columns
-from cages_dist.storage.warm_start.numbers import NumberReader
-from cages_dist.storage.warm_start.sheets import Sheet
-from cages_workers.messages import Status
+from cages_dist.storage.warm_start.columns import Columns
+from cages_dist.storage.warm_start.fates import Fate
+from cages_dist.storage.warm_start.numbers import NumberReader, naming
+from cages_dist.storage.warm_start.outputs import Output, read_output
+from cages_dist.storage.warm_start.points import LeftOut, PointReader
+from cages_dist.storage.warm_start.sheet import Row
+from cages_workers.values import as_outputs
 
-logger = logging.getLogger(__name__)
+NO_VALUE = "no value in the earlier data"
 
-_FAULTS_SHOWN = 10
 _CLOCKS = ("cpu", "wall")
-_FAILURES: dict[str, Status] = {"failed": "failed", "timeout": "timeout", "lost": "lost"}
-# Spreadsheets keep 15 digits, which can round a number on a bound to just outside it.
-_ROUNDING = 1e-14
+# As Excel, pandas and Python write a duration.
+_DURATION = re.compile(r"(?:(\d{1,9}) days?,? )?(\d{1,9}):([0-5]\d):([0-5]\d(?:\.\d+)?)")
 
 
-def read_rows(sheet: Sheet, problem: Problem, cost_unit: CostUnit | None) -> list[Evaluation]:
-    reader = _RowReader(sheet, problem, cost_unit)
-    evaluations: list[Evaluation] = []
-    faults = [
-        f"row {number}: this is an evaluation, but it stands above the header"
-        for number, row in enumerate(sheet.title, start=1)
-        if reader.can_read(row)
-    ]
-    for place, row in sheet.rows.items():
-        try:
-            if reader.is_remark(row):
-                logger.warning("earlier data, %s: skipped, as it holds only a remark", place)
-            else:
-                evaluations.append(reader.read(row, -1 - len(evaluations)))
-        except InputError as error:
-            faults.append(f"{place}: {error}")
-    if len(faults) > 1:
-        more = ["..."] if len(faults) > _FAULTS_SHOWN else []
-        lines = [f"{len(faults)} rows cannot be used:", *faults[:_FAULTS_SHOWN], *more]
-        raise InputError("\n  ".join(lines))
-    if faults:
-        raise InputError(faults[0])
-    return evaluations
+class RowReader:
+    """A reader of one table's rows. `cost_factor` turns its costs into the run's `cost_unit`."""
 
+    def __init__(
+        self,
+        problem: Problem,
+        columns: Columns,
+        numbers: NumberReader,
+        cost_unit: CostUnit | None,
+        cost_factor: float,
+    ) -> None:
+        self._criteria, self._columns, self._numbers = problem.criteria, columns, numbers
+        self._points = PointReader(problem, columns, numbers)
+        self._cost_unit, self._cost_factor = cost_unit, cost_factor
 
-class _RowReader:
-    """A reader of one table's rows, as evaluations."""
-
-    def __init__(self, sheet: Sheet, problem: Problem, cost_unit: CostUnit | None) -> None:
-        self.problem = problem
-        self.cost_unit = cost_unit
-        self.header = sheet.header
-        self.columns = find_columns(sheet.header, problem)
-        self.sources = [source.name for source in problem.sources]
-        facts = [self.columns.facts.get(name) for name in ("value", "cost")]
-        self.numeric = [*self.columns.parameters.values(), *(n for n in facts if n is not None)]
-        cells = (_cell(row, number) for row in sheet.rows.values() for number in self.numeric)
-        self.numbers = NumberReader(cells, sheet.decimal_mark)
-
-    def is_remark(self, row: Sequence[Any]) -> bool:
-        """Whether the row is a `#` comment, or has text in extra columns only."""
-        filled = [number for number in range(len(row)) if _text(row[number])]
-        if filled == [0] and _text(row[0]).startswith("#"):
-            return True
-        return not {*self.numeric, self.columns.facts.get("source")}.intersection(filled)
-
-    def can_read(self, row: Sequence[Any]) -> bool:
-        try:
-            return self.read(row, 0).value is not None
-        except InputError:
-            return False
-
-    def read(self, row: Sequence[Any], identity: int) -> Evaluation:
-        if any(map(_text, row[len(self.header) :])):
-            raise InputError(
-                f"expected {len(self.header)} cells, as in the header, got {len(row)}; "
-                "a cell that holds the delimiter, such as a decimal comma, needs quotation marks"
-            )
-        value = self._fact_number(row, "value")
-        failure = _FAILURES.get(fold(_text(self._fact(row, "status"))))
-        if failure and value is not None:
-            raise InputError(f"the status is {failure!r}, yet there is a value; clear one of them")
-        error = self._fact(row, "error")
-        error = str(error) if _text(error) else "no value in the earlier data"
-        # Only exports have a cost unit; in other files, such columns may mean anything.
-        unit = fold(_text(self._fact(row, "cost_unit")))
-        seconds = {each: self._amount(row, f"{each}_seconds") for each in _CLOCKS if unit}
-        cost = self._amount(row, "cost")
-        if unit and self.cost_unit and unit != self.cost_unit:
-            cost = seconds.get(self.cost_unit)
-        return Evaluation(
+    def read(self, row: Row, identity: int, fate: Fate = "ok", told: str = "") -> Evaluation:
+        """The evaluation of a row whose `fate` is `told` in these words. Raises `LeftOut`."""
+        if fate == "unfinished" or fate == "rejected":
+            raise LeftOut(told)
+        if fate != "ok" and not self._points.is_whole(row):
+            raise LeftOut(f"{told}, and a parameter is missing")
+        message = self._fact(row, "error") if row.text(self._columns.facts.get("error")) else None
+        failure = Evaluation(
             id=identity,
-            source=self._source(row),
-            parameters=self._point(row),
-            value=value,
-            status="ok" if value is not None else failure or "failed",
-            error=None if value is not None else error,
-            cost=cost or 0.0,
-            cpu_seconds=seconds.get("cpu"),
-            wall_seconds=seconds.get("wall"),
+            source=self._points.source(row),
+            parameters=self._points.point(row),
+            value=None,
+            status="failed" if fate == "ok" else fate,
+            error=str(message or told or NO_VALUE),
             role="earlier",
+            **self._costs(row),
         )
+        # Beside a failure, numbers are stand-ins, unless it was we who found fault with them.
+        judged_by_us = self._columns.exported and "output" in str(message)
+        if fate != "ok" and not (judged_by_us and self._criteria.needed):
+            return failure
+        # An output that was never recorded must not pass for a failure of the target.
+        unrecorded = [name for name in self._criteria.needed if name not in self._columns.outputs]
+        if unrecorded and fate == "ok" and failure.source == self._criteria.target:
+            raise self._columns.lacking(unrecorded)
+        outputs = self._outputs(row)
+        value = self._number(row, "value")
+        if value is None and not outputs:
+            return failure
+        success = replace(failure, status="ok", feasible=True, error=None, value=value)
+        judged = self._criteria.judged(replace(success, outputs=outputs))
+        if not self._columns.exported:
+            return judged
+        lacking = [name for name in self._criteria.needed if name not in outputs]
+        if fate == "ok" and judged.status != "ok" and lacking:
+            raise LeftOut(f"it lacks the output {lacking[0]!r}, which was not needed then")
+        # pandas writes NaN as it does an empty cell, so the fault may no longer show.
+        hidden = "not finite" in str(message) and all(
+            np.isfinite(v).all() for v in outputs.values()
+        )
+        return replace(failure, outputs=outputs) if fate != "ok" and hidden else judged
 
-    def _source(self, row: Sequence[Any]) -> str:
-        if "source" not in self.columns.facts:
-            return self.sources[0]
-        cell = self._fact(row, "source")
-        # pandas reads sources that are called 0, 1, 2 as numbers.
-        given = f"{cell:g}" if isinstance(cell, float) else "" if cell is None else str(cell)
-        for key_of in (str, str.strip, fold):
-            matches = [name for name in self.sources if key_of(name) == key_of(given)]
-            if len(matches) == 1:
-                return matches[0]
-        if matches:
-            raise InputError(f"source {given!r} is ambiguous: it may be any of {matches}")
-        raise unknown("source", given.strip(), self.sources)
+    def output(self, row: Row, output: Output) -> Any:
+        cells = {index: row.cell(number) for index, number in output.items()}
+        return read_output(cells, self._numbers, ragged=self._columns.exported)
 
-    def _point(self, row: Sequence[Any]) -> Point:
-        point = Point()
-        for name, parameter in self.problem.parameters.items():
-            numbers = [
-                self._coordinate(column, parameter, cell)
-                for column, cell in self._cells(row, name, parameter).items()
-            ]
-            point[name] = numbers[0] if parameter.size is None else np.array(numbers)
-        return point
+    def _outputs(self, row: Row) -> Point:
+        found = {
+            name: naming(repr(name), partial(self.output, row), output)
+            for name, output in (self._columns.outputs | self._columns.extras).items()
+        }
+        try:
+            return Point(as_outputs({k: each for k, each in found.items() if each is not None}))
+        except ValueError as error:
+            raise InputError(str(error)) from None
 
-    def _cells(self, row: Sequence[Any], name: str, parameter: Parameter) -> dict[str, Any]:
-        columns = self.columns.parameters
-        if parameter.size is None:
-            return {name: _cell(row, columns.get(name))}
-        elements = [f"{name}[{index}]" for index in range(parameter.size)]
-        if name not in columns or elements[0] in columns:
-            return {element: _cell(row, columns.get(element)) for element in elements}
-        return dict(zip(elements, _vector(name, _cell(row, columns[name]), elements), strict=True))
+    def _costs(self, row: Row) -> dict[str, Any]:
+        # Only exports have a cost unit; in other files, such columns may mean anything.
+        unit = fold(row.text(self._columns.facts.get("cost_unit")))
+        seconds = {each: self._amount(row, f"{each}_seconds") for each in _CLOCKS if unit}
+        if unit and self._cost_unit and unit != self._cost_unit:
+            cost = seconds.get(self._cost_unit)
+        elif duration := _DURATION.fullmatch(row.text(self._columns.facts.get("cost"))):
+            parts = zip((86400, 3600, 60, 1), duration.groups("0"), strict=True)
+            cost = sum(length * float(count) for length, count in parts)
+        else:
+            cost = (self._amount(row, "cost") or 0.0) * self._cost_factor
+        return {
+            "cost": positive_number("'cost'", cost or 0.0, or_zero=True),
+            **{f"{each}_seconds": seconds.get(each) for each in _CLOCKS},
+        }
 
-    def _coordinate(self, column: str, parameter: Parameter, cell: Any) -> float:
-        low, high = parameter.low, parameter.high
-        number = self._number(column, cell)
-        if number is None and low < high:
-            raise InputError(f"{column!r}: expected a number, got {_text(cell) or 'an empty cell'}")
-        inside = low if number is None else min(max(number, low), high)
-        if number is not None and not math.isclose(number, inside, rel_tol=_ROUNDING):
-            raise InputError(f"{column!r}: {number!r} is outside its bounds [{low!r}, {high!r}]")
-        if parameter.integer and not inside.is_integer():
-            raise InputError(f"{column!r}: expected a whole number, got {number!r}")
-        return int(inside) if parameter.integer else inside
-
-    def _amount(self, row: Sequence[Any], name: str) -> float | None:
-        number = self._fact_number(row, name)
+    def _amount(self, row: Row, name: str) -> float | None:
+        number = self._number(row, name)
         return None if number is None else positive_number(repr(name), number, or_zero=True)
 
-    def _fact(self, row: Sequence[Any], name: str) -> Any:
-        return _cell(row, self.columns.facts.get(name))
+    def _number(self, row: Row, name: str) -> float | None:
+        return naming(repr(name), self._numbers.read, self._fact(row, name))
 
-    def _fact_number(self, row: Sequence[Any], name: str) -> float | None:
-        return self._number(name, self._fact(row, name))
-
-    def _number(self, column: str, cell: Any) -> float | None:
-        try:
-            return self.numbers.read(cell)
-        except InputError as error:
-            raise InputError(f"{column!r}: {error}") from None
-
-
-def _vector(name: str, cell: Any, elements: list[str]) -> list[Any]:
-    """The numbers of a vector in one cell: an array, or a list as Python or NumPy print it."""
-    numbers = np.asarray(cell, dtype=object).ravel().tolist()
-    if isinstance(cell, str) and (listed := re.fullmatch(r"[\[(](.*)[])]", cell.strip(), re.S)):
-        with suppress(ValueError):  # The message below shows what was there.
-            numbers = [float(each) for each in listed[1].replace(",", " ").split()]
-    if len(numbers) != len(elements):
-        raise InputError(f"{name!r}: expected a list of {len(elements)} numbers, got {cell!r}")
-    return list(numbers)
-
-
-def _cell(row: Sequence[Any], number: int | None) -> Any:
-    return None if number is None or number >= len(row) else row[number]
-
-
-def _text(cell: Any) -> str:
-    return "" if cell is None else str(cell).strip()
+    def _fact(self, row: Row, name: str) -> Any:
+        return row.cell(self._columns.facts.get(name))

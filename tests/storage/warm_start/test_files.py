@@ -10,7 +10,7 @@ import pytest
 from cages_dist import Parameter, Problem, Source
 from cages_dist.core.errors import InputError
 from cages_dist.storage import warm_start
-from cages_dist.storage.warm_start import load_earlier, sheets
+from cages_dist.storage.warm_start import load_earlier, sheet
 
 
 def problem_of(parameters, sources=("fine", "grün")):
@@ -94,6 +94,13 @@ FORMS = {
     "empty rows": "\n" + table(end="\n,,,,,\n\n  \n"),
     "comment": table(end="\n# checked\n"),
     "repeated header": table([*ROWS[:2], ROWS[0], *ROWS[2:]]),
+    "title in words": "größe and w[0] against w[1] by source with value and cost\n" + CLEAN,
+    "header as a comment": "# " + CLEAN,
+    "units under the header": table([ROWS[0], ["[mm]", "-", "-", "", "", ""], *ROWS[1:]]),
+    "blanks": table(delimiter="   ", cell=lambda cell: cell or "nan"),
+    "blanks and comments": "% "
+    + table(delimiter=" ", cell=lambda c: c or "nan").replace("0.5\n", "0.5 # ok\n"),
+    "elements by underscore": CLEAN.replace("[0]", "_0").replace("[1]", "_1"),
     "crlf": table(end="\r\n"),
     "cr": table(end="\r"),
     "doubled cr": table(end="\r\r\n"),
@@ -151,20 +158,19 @@ def test_other_numbers_settle_what_a_separator_means(load, rows, x):
         ("title\n\nx,source,value\n\n1,fnie,1", "row 5: unknown source 'fnie'.*mean 'fine'"),
         ("1,fine,1\nx,source,value\n2,fine,1", "row 1: .*above the header"),
         ("x,source,value\n1,,1", "row 2: unknown source ''"),
-        ("x,source,value\n-1,fine,1", r"row 2: 'x': -1.0 is outside its bounds \[0.0, 5000.0\]"),
         ("x,source,value\n,fine,1", "row 2: 'x': expected a number, got an empty cell"),
         ("x,source,value\n1,fine,high", "row 2: 'value': expected a number, got 'high'"),
         ("x,source,value\n1,fine,1.2.3", "row 2: 'value': expected a number"),
         ("x,source,value\n1,fine,5%", "row 2: 'value': expected a number"),
         ("x,source,value,cost\n1,fine,1,-2", "row 2: 'cost': expected zero or a positive"),
-        ("x,source,value,status\n1,fine,0,failed", "row 2: the status is 'failed', yet"),
+        ("x source value\n1 fine", "row 2: expected 3 cells.*write nan"),
         ('x,source,value,note\n1,fine,1,"\n2,fine,2,"\n', "row 2: a quotation mark"),
         ('x,source,value,note\n1,fine,1,"oops\n2,fine,2,\n', "row 2: a quotation mark"),
         ("x,source,value,Value\n1,fine,1,2", r"columns 3 \('value'\) and 4 \('Value'\)"),
         ("x,source,valeu\n1,fine,1", r"no column for 'value' \(is it 'valeu'\?\)"),
         ("x,value\n1,1", "no column for 'source'"),
-        ("1;fine;1\n", "no column for 'source'.*the header has '1', 'fine', '1'"),
-        ("x,source,value\n-1,fine,1\n1,fine,1\n1,no,1", "2 rows .*\n  row 2: .*\n  row 4: "),
+        ("1;fine;1\n", "no column for 'source'.*the header has 'column 1', 'column 2'"),
+        ("x,source,value\n1.2.3,fine,1\n1,fine,1\n1,no,1", "2 rows .*\n  row 2: .*\n  row 4: "),
         (" \n", "empty file"),
         (b"PK\x03\x04\x14\x00", "workbook"),
         (codecs.BOM_UTF16_LE + b"x\x00,", "not valid UTF-16"),
@@ -175,19 +181,13 @@ def test_a_fault_is_named_with_its_row(load, text, message):
         load(text, SIMPLE)
 
 
-def test_a_skipped_remark_is_reported(load, caplog):
-    assert len(load("x,source,value,note\n1,fine,1,\n,,,rerun this\n", SIMPLE)) == 1
-    assert "row 3: skipped" in caplog.text
-
-
 def test_integers_and_fixed_parameters_are_checked(load):
     problem = problem_of({"n": Parameter(1, 9, integer=True), "mass": 1.5}, ["fine"])
     [read] = load("n,value\n3.0,1", problem)
     assert repr(read.parameters) == "{'n': 3, 'mass': 1.5}"
     with pytest.raises(InputError, match="row 2: 'n': expected a whole number"):
         load("n,value\n3.5,1", problem)
-    with pytest.raises(InputError, match=r"row 2: 'mass': 2\.0 is outside"):
-        load("n,mass,value\n3,2,1", problem)
+    assert [each.value for each in load("n,mass,value\n3,2,1\n3,1.5,7", problem)] == [7]
 
 
 def test_a_bound_rounded_by_a_spreadsheet_is_still_inside(load):
@@ -224,11 +224,37 @@ def test_a_dataframe_and_what_pandas_makes_of_it(load):
     assert facts(load_earlier(frame, PROBLEM)) == EXPECTED
     assert facts(load_earlier(frame.convert_dtypes().set_index("source"), PROBLEM)) == EXPECTED
     assert facts(load(frame.to_csv())) == EXPECTED
-    assert facts(load(frame.to_json(orient="records"), name="earlier.json")) == EXPECTED
+    for orient in ("records", "columns", "index", "split"):
+        assert facts(load(frame.to_json(orient=orient), name="earlier.json")) == EXPECTED
+    assert facts(load(frame.to_json(orient="records", lines=True), name="earlier.txt")) == EXPECTED
+
+
+def test_json_as_columns_as_one_line_and_in_a_code_page_with_backslashes(load):
+    for content in (
+        '{"x": [1], "source": ["fine"], "value": [2]}',
+        '{"x": 1, "source": "fine", "value": 2}',
+        '# {"x": 5, "source": "fine", "value": 0}\n{"x": 1, "source": "fine", "value": 2}\n',
+        '[{"x": 1, "source": "fine", "value": 2, "note": "性能"}]'.encode("cp932"),
+    ):
+        assert [(e.parameters["x"], e.value) for e in load(content, SIMPLE, "a.json")] == [(1, 2)]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('{"x": 1, "value": 2}\n{"x": 1, "val', "not valid JSON.*line 2"),
+        ('[{"x": 1, "source": "fine", "value": 2, "value": 3}]', "two values for 'value'"),
+        (json.dumps([{f"key {n}": 1} for n in range(5000)]), "5,000 columns that most rows lack"),
+    ],
+    ids=["torn", "twice", "sparse"],
+)
+def test_a_fault_in_json_is_named(load, text, message):
+    with pytest.raises(InputError, match=message):
+        load(text, SIMPLE, "earlier.jsonl")
 
 
 def test_a_fault_in_a_dataframe_names_the_index():
-    frame = pd.DataFrame({"x": [1, -1], "source": "fine", "value": 0}, index=["a", "b"])
+    frame = pd.DataFrame({"x": [1, "one"], "source": "fine", "value": 0}, index=["a", "b"])
     with pytest.raises(InputError, match=r"warm_start: row 2 \(index 'b'\): 'x'"):
         load_earlier(frame, SIMPLE)
 
@@ -240,14 +266,18 @@ def test_other_json_is_refused(load, text):
 
 
 def test_what_is_not_a_file_is_refused(tmp_path):
-    for data, message in [(tmp_path / "no.csv", "No such file"), (tmp_path, "folder"), (3, "int")]:
+    for data, message in [
+        (tmp_path / "no.csv", "No such file"),
+        (tmp_path, "no journal"),
+        (3, "int"),
+    ]:
         with pytest.raises(InputError, match=message):
             load_earlier(data, SIMPLE)
 
 
 def test_limits(load, tmp_path):
     with pytest.raises(InputError, match="at most 100,000 evaluations"):
-        load("x,source,value\n" + "1,fine,1\n" * (sheets.MAX_ROWS + 1), SIMPLE)
+        load("x,source,value\n" + "1,fine,1\n" * (sheet.MAX_ROWS + 1), SIMPLE)
     with (tmp_path / "huge.csv").open("wb") as sparse:
         sparse.truncate(warm_start.MAX_BYTES + 1)
     with pytest.raises(InputError, match="at most 200 MB"):

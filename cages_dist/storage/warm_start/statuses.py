@@ -1,0 +1,132 @@
+"""Reads what a table says of each run's fate: in a status, a flag, an exit code or a note."""
+
+import re
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+from cages_dist.core.errors import InputError
+from cages_dist.storage.warm_start.account import EarlierData, quoted
+from cages_dist.storage.warm_start.columns import Columns
+from cages_dist.storage.warm_start.fates import FLAGS, Fate, fate_in, fate_of, flag_name, truth_of
+from cages_dist.storage.warm_start.numbers import is_missing, is_word
+from cages_dist.storage.warm_start.sheet import Row
+
+_STATUS = re.compile(r"(?!exit).*status|exitflag|statut|estado|stato|zustand")
+# These may as well be about the thing that is simulated.
+_PERHAPS_STATUS = re.compile(r"(trial|job|run)?state|outcome|[eé]tat")
+
+
+class Statuses:
+    """The columns that bear on whether a row's numbers are a result, with what their words mean."""
+
+    def __init__(self, columns: Columns, rows: Sequence[Row], account: EarlierData) -> None:
+        self._columns, self._account = columns, account
+        self._with_result = [row for row in rows if self._has_result(row)]
+        # A word that is not understood has the fate None.
+        self.columns: dict[int, dict[str, Fate | None]] = {}
+        self._notes: list[int] = []
+        own = [columns.facts[name] for name in ("status", "error") if name in columns.facts]
+        others = [] if columns.exported else columns.unread
+        self._names = {number: flag_name(columns.names[number]) for number in (*own, *others)}
+        for number in self._names:
+            texts = {text for row in rows if not is_missing(text := row.text(number))}
+            if fates := self._fates(number, texts):
+                self.columns[number] = fates
+            elif any(map(is_word, texts)) and (len(rows) == 1 or self._varies(number, rows)):
+                self._notes.append(number)
+
+    def of(self, row: Row) -> tuple[Fate, str]:
+        """The row's fate, and the words that tell it."""
+        for fate, number in self._verdicts(row):
+            if fate != "ok":
+                told = f"{self._columns.title(number)} says {quoted(row.text(number))}"
+                if number in self._notes:
+                    told += f"; if that is no verdict, {self._columns.mapping(number)}"
+                return fate, told
+        return "ok", ""
+
+    def _verdicts(self, row: Row) -> Iterator[tuple[Fate, int]]:
+        for number, fates in self.columns.items():
+            if fate := fates.get(row.text(number), "ok"):
+                yield fate, number
+        for number in self._columns.results:
+            if is_word(text := row.text(number)) and (fate := fate_in(text)):
+                yield fate, number
+        if not self._has_result(row):
+            return
+        for number, fates in self.columns.items():
+            if fates.get(row.text(number), "ok") is None:
+                raise self._not_understood(number, row.text(number))
+        for number in self._notes:
+            if fate_in(text := row.text(number), leading=True) not in {None, "unfinished"}:
+                yield "rejected", number
+            elif fate_in(text) not in {None, "unfinished"}:
+                self._account.doubts.add(row, f"of {quoted(text)} in {self._columns.title(number)}")
+
+    def _fates(self, number: int, texts: set[str]) -> dict[str, Fate | None]:
+        """What each text means, if the column is about the runs' fates."""
+        name = self._names[number]
+        if name == "error":
+            return self._errors(texts)
+        if flag := self._flag(name):
+            truths = {text: truth_of(text, codes=flag[1] == "ok") for text in texts}
+            fates = {t: fate_of(t) if on is None else flag[not on] for t, on in truths.items()}
+            return fates if any(fates.values()) else {}
+        if _STATUS.fullmatch(name):
+            return self._settled(number, {text: fate_of(text) for text in texts})
+        if _PERHAPS_STATUS.fullmatch(name) and any(map(fate_of, texts)):
+            return self._settled(number, {text: fate_of(text) for text in texts})
+        if all(truth_of(text) is None and fate_of(text) for text in texts):
+            fates = {text: fate_of(text) for text in texts}
+            if {"ok"} < set(fates.values()):
+                self._account.remarks.append(
+                    f"{self._columns.title(number)} is taken for a status; "
+                    f"if it is none, {self._columns.mapping(number)}"
+                )
+                return fates
+        return {}
+
+    def _flag(self, name: str) -> tuple[Fate, Fate] | None:
+        # Ray Tune's `done` is false for trials that ran to their end.
+        if name == "done" and "trialid" in self._names.values():
+            return None
+        # Where there are constraints, they decide.
+        return None if name == "feasible" and self._columns.constrained else FLAGS.get(name)
+
+    def _errors(self, texts: set[str]) -> dict[str, Fate | None]:
+        """Without a status, a message tells of a failure. A number is an error bar."""
+        if "status" in self._columns.facts:
+            return {}
+        messages = (text for text in texts if is_word(text) and truth_of(text) is not False)
+        return {
+            text: fate_in(text) or "failed"
+            for text in messages
+            if fate_of(text) != "ok" or truth_of(text)
+        }
+
+    def _settled(self, number: int, fates: dict[str, Fate | None]) -> dict[str, Fate | None]:
+        """A strange word means success if no other that stands beside a result can."""
+        hopeful = {row.text(number) for row in self._with_result}
+        hopeful = {text for text in hopeful if fates.get(text) in {None, "ok"}}
+        if len(hopeful) == 1 and fates.get(word := hopeful.pop(), "ok") is None:
+            title = self._columns.title(number)
+            self._account.remarks.append(f"{quoted(word)} in {title} is taken to mean success")
+            return fates | {word: "ok"}
+        return fates
+
+    def _not_understood(self, number: int, text: str) -> InputError:
+        mapping = partial(self._columns.mapping, number)
+        if text.lstrip("-").replace(".", "").isdigit():
+            ways = f"if 0 means success, {mapping('exit_code')}; if 1 does, {mapping('success')}"
+        else:
+            ways = "write 'ok' or 'failed'"
+        return InputError(
+            f"cannot tell whether {quoted(text)} in {self._columns.title(number)} is a success; "
+            f"{ways}; or to ignore the column, {mapping()}"
+        )
+
+    def _has_result(self, row: Row) -> bool:
+        return not all(is_missing(row.text(number)) for number in self._columns.results)
+
+    def _varies(self, number: int, rows: Sequence[Row]) -> bool:
+        return len({row.text(number) for row in rows}) > 1
