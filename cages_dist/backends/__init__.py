@@ -3,12 +3,21 @@
 import os
 from pathlib import Path
 
+from cages_dist.backends import checks
 from cages_dist.backends.base import Backend
-from cages_dist.backends.checks import BACKENDS, check_address, check_simulators
+from cages_dist.backends.checks import BACKENDS, check_address
+from cages_dist.backends.remote_options import check_options, warn_of_options_that_need_ray
 from cages_dist.core.errors import CagesError, whole_number
 from cages_dist.core.problem import Problem
 
 __all__ = ["BACKENDS", "Backend", "check_address", "check_simulators", "open_backend"]
+
+
+def check_simulators(problem: Problem, backend: str) -> None:
+    checks.check_simulators(problem, backend)
+    if backend == "ray":
+        for source in problem.sources:
+            check_options(source)
 
 
 def open_backend(
@@ -31,6 +40,9 @@ def open_backend(
     if workers is not None:
         workers = whole_number("workers", workers)
     work_dir = None if work_dir is None else Path(work_dir).absolute()
+    if name != "ray":
+        for source in problem.sources:
+            warn_of_options_that_need_ray(source, name)
     if name == "inline":
         from cages_dist.backends.inline import InlineBackend
 

@@ -3,7 +3,8 @@
 import time
 from typing import Protocol
 
-from cages_workers.messages import Measurement, Status, Task
+from cages_dist.core.errors import CagesError
+from cages_workers.messages import DiskFull, Measurement, Status, Task
 
 
 class Backend(Protocol):
@@ -24,11 +25,19 @@ class Backend(Protocol):
 
         Each task gives exactly one measurement, whatever befalls it; nothing is retried here.
         Only "lost" is safe to retry, and an attached actor never gives it.
-        Raises `CagesError` if the run cannot go on, as when a source can never be placed.
+        Raises `CagesError` if the run cannot go on, as when a source can never be placed. A task
+        that met a full disk has no measurement, and ends the run in that way.
         """
 
     def close(self) -> None:
         """Close the simulators, and end every process that the backend or they started."""
+
+
+def disk_is_full(reply: DiskFull, source: str, node: str | None) -> CagesError:
+    return CagesError(
+        f"a disk is full{f' on {node}' if node else ''}, for source {source!r}: {reply.error}. "
+        "That is not counted as a failure, or charged. Make room, and resume the run"
+    )
 
 
 def timed_out(

@@ -2,54 +2,58 @@
 
 import logging
 import os
-import signal
+import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from cages_dist.backends.base import timed_out
+from cages_dist.backends.base import disk_is_full, timed_out
+from cages_dist.backends.monitor import SourceMonitor
+from cages_dist.backends.remote_options import variables
 from cages_dist.backends.shipping import recipe
-from cages_dist.core.errors import InputError
-from cages_dist.core.problem import Problem
+from cages_dist.backends.watchdog import Expired, Watchdog
+from cages_dist.core.errors import CagesError, InputError
+from cages_dist.core.problem import Problem, Source
 from cages_workers.clock import Stopwatch, children
 from cages_workers.guard import Guard
-from cages_workers.host import SimulatorHost
-from cages_workers.messages import Measurement, Task
+from cages_workers.host import Recipe, SimulatorHost
+from cages_workers.messages import DiskFull, Measurement, Task, Unfit
 from cages_workers.processes import ProcessTree
+from cages_workers.simulators import without_ray
 
 logger = logging.getLogger(__name__)
 
-
-class _Expired(BaseException):
-    """A timeout. It is not an Exception, so that a simulator's own handlers let it pass."""
+_WORKER = "inline"
 
 
 class InlineBackend:
     """The backend that evaluates in this process.
 
     A timeout interrupts Python code and kills child processes, but waits for compiled code.
+    Where another backend would replace a worker, this one builds its classes anew.
     """
 
     capacity = 1
 
     def __init__(self, problem: Problem, work_dir: Path | None) -> None:
-        self._sources = {source.name: source for source in problem.sources}
-        timed = any(source.timeout for source in problem.sources)
+        self._monitors = {source.name: SourceMonitor(source) for source in problem.sources}
+        timed = any(source.timeout or source.setup_timeout for source in problem.sources)
         if timed and threading.current_thread() is not threading.main_thread():
             raise InputError("inline timeouts need the main thread; use the backend 'local'")
         self._guard = Guard(ProcessTree())
         # The caller's older processes are no simulator's cost, as on the other backends.
         self._stopwatch = Stopwatch(ignored_children=children(os.getpid()))
         self._host = SimulatorHost(self._stopwatch, work_dir)
+        self._watchdog = Watchdog()
         self._task: Task | None = None
-        self._is_set_up = False
+        self._had_ray = _has_ray()
 
     def room(self) -> list[str]:
-        return [] if self._task else list(self._sources)
+        return [] if self._task else list(self._monitors)
 
     def submit(self, task: Task) -> None:
         self._task = task
@@ -58,37 +62,72 @@ class InlineBackend:
         if (task := self._task) is None:
             return []
         with self._marking_children():
-            if not self._is_set_up:
-                for name, source in self._sources.items():
-                    self._host.set_up(name, partial(recipe, source))
-                self._is_set_up = True
-            limit = self._sources[task.source].timeout
-            measurement = self._run_for(limit, task) if limit else self._host.run(task)
+            for name in self._monitors:
+                if not self._host.holds(name):
+                    self._set_up(name)
+            measurement = self._run(task)
         self._task = None
-        return [replace(measurement, worker="inline", node=os.uname().nodename)]
+        return [replace(measurement, worker=_WORKER, node=os.uname().nodename)]
 
     def close(self) -> None:
         try:
             self._close_simulators()
+            self._leave_ray()
         finally:
+            self._watchdog.close()
             self._guard.close()
 
-    def _run_for(self, limit: float, task: Task) -> Measurement:
-        started_at, older = time.time(), set(children(os.getpid()))
-        with suppress(_Expired), _alarm(limit):
-            return self._host.run(task)
-        measurement = timed_out(task, limit, started_at, self._stopwatch.read())
-        for child in set(children(os.getpid())) - older:
-            replace(self._guard.tree, leader=child).kill()
-        # The simulators were stopped in mid-stride, so they are built anew, as on a new worker.
-        self._guard.tree.kill()
-        self._close_simulators()
-        return measurement
+    def _set_up(self, name: str) -> None:
+        monitor = self._monitors[name]
+        try:
+            with self._watchdog.watching(monitor.setup_timeout, monitor.setting_up):
+                answer = self._host.set_up(name, lambda: _recipe(monitor.source))
+        except Expired:
+            raise CagesError(monitor.setup_overrun) from None
+        if isinstance(answer, DiskFull):
+            raise disk_is_full(answer, name, None)
+        monitor.built(_WORKER)
 
-    def _close_simulators(self) -> None:
-        self._is_set_up = False
-        for complaint in self._host.close():
+    def _run(self, task: Task) -> Measurement:
+        monitor, started_at = self._monitors[task.source], time.time()
+        limit = monitor.source.timeout
+        older = children(os.getpid()) if limit else []
+        try:
+            with self._watchdog.watching(limit, partial(monitor.evaluating, task.id)):
+                reply = self._host.run(task)
+        except Expired:
+            measurement = timed_out(task, limit or 0, started_at, self._stopwatch.read())
+            self._leave_ray()
+            for child in set(children(os.getpid())).difference(older):
+                replace(self._guard.tree, leader=child).kill()
+            self._guard.tree.kill()
+            self._rebuild(*self._monitors)
+            return measurement
+        if isinstance(reply, DiskFull):
+            raise disk_is_full(reply, task.source, None)
+        if isinstance(reply, Unfit):
+            if reply.lasting:
+                logger.warning("source %r runs in this process: %s", task.source, reply.reason)
+            self._rebuild(task.source)
+            return reply.measurement
+        if monitor.reason_to_rebuild(_WORKER, reply):
+            self._rebuild(task.source)
+        return reply
+
+    def _rebuild(self, *names: str) -> None:
+        """A function keeps its state whatever is done here, so its surroundings stay as well."""
+        for name in names:
+            if isinstance(without_ray(self._monitors[name].source.simulator), type):
+                self._close_simulators(name)
+
+    def _close_simulators(self, *names: str) -> None:
+        for complaint in self._host.close(*names):
             logger.warning("%s", complaint)
+
+    def _leave_ray(self) -> None:
+        """If a simulator started Ray, and its processes were killed, it would end this one."""
+        if _has_ray() and not self._had_ray:
+            sys.modules["ray"].shutdown()
 
     @contextmanager
     def _marking_children(self) -> Iterator[None]:
@@ -99,20 +138,9 @@ class InlineBackend:
             os.environ.pop(self._guard.tree.mark, None)
 
 
-@contextmanager
-def _alarm(seconds: float) -> Iterator[None]:
-    """Raise `_Expired` after a while, and then each second. The caller's own alarm is put back."""
+def _recipe(source: Source) -> Recipe:
+    return recipe(source)._replace(environment=variables(source))
 
-    def expire(*_: object) -> None:
-        raise _Expired
 
-    began, handler = time.monotonic(), signal.signal(signal.SIGALRM, expire)
-    delay, interval = signal.setitimer(signal.ITIMER_REAL, seconds, 1.0)
-    try:
-        yield
-    finally:
-        signal.setitimer(signal.ITIMER_REAL, 0)
-        signal.signal(signal.SIGALRM, handler)
-        if delay:
-            left = max(delay - (time.monotonic() - began), 1e-3)
-            signal.setitimer(signal.ITIMER_REAL, left, interval)
+def _has_ray() -> bool:
+    return "ray" in sys.modules and sys.modules["ray"].is_initialized()

@@ -13,10 +13,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from cages_dist.backends.connection import WorkerLost
 from cages_dist.backends.machine import cores, local_thread_limits
+from cages_dist.backends.monitor import SETUP_SECONDS
 from cages_dist.backends.pooled import Pool, PooledBackend
+from cages_dist.backends.remote_options import max_calls, variables
 from cages_dist.backends.shipping import pack
-from cages_dist.backends.supervisor import WorkerLost
+from cages_dist.core.errors import CagesError
 from cages_dist.core.problem import Problem
 from cages_workers.clock import tree_seconds
 from cages_workers.guard import Guard
@@ -36,12 +39,16 @@ class LocalProvider:
     """The provider of worker processes on this machine.
 
     A source with `replicas` has workers of its own, so it is set up no more often than that.
+    So has one whose Ray options say how a worker starts or when it ends.
     """
 
     def __init__(self, problem: Problem, workers: int, work_dir: Path | None) -> None:
-        shared = [source for source in problem.sources if not source.replicas]
+        apart = [
+            each for each in problem.sources if each.replicas or variables(each) or max_calls(each)
+        ]
+        shared = [each for each in problem.sources if not any(each is other for other in apart)]
         self.pools = [Pool(shared, workers)] if shared else []
-        self.pools += [Pool([each], each.replicas) for each in problem.sources if each.replicas]
+        self.pools += [Pool([each], each.replicas) for each in apart]
         self._workers = workers
         self._payloads = {pool: pack(problem, pool.sources, work_dir) for pool in self.pools}
         self._guard = Guard(ProcessTree())
@@ -51,12 +58,14 @@ class LocalProvider:
         return {pool: min(pool.limit or self._workers, self._workers) for pool in self.pools}
 
     def connect(self, pool: Pool) -> "ProcessConnection":
-        return ProcessConnection(self._env)
+        return ProcessConnection(self._env | variables(pool.sources[0]))
 
     def payload(self, pool: Pool) -> WorkerPayload:
         return self._payloads[pool]
 
     def is_crowded_out(self, pool: Pool, waited: float) -> bool:
+        if waited > SETUP_SECONDS:
+            raise CagesError(f"no worker has started within {SETUP_SECONDS:g} s")
         return False
 
     def close(self) -> None:

@@ -1,6 +1,7 @@
 """A backend of persistent workers, in pools that it keeps full. Local and Ray both use it."""
 
 import itertools
+import logging
 import math
 import time
 from collections.abc import Sequence
@@ -10,11 +11,15 @@ from queue import Empty, SimpleQueue
 from typing import Protocol
 
 from cages_dist.backends.base import cut_short
+from cages_dist.backends.connection import WorkerConnection
+from cages_dist.backends.monitor import SourceMonitor
 from cages_dist.backends.selector import WorkerSelector
-from cages_dist.backends.supervisor import Report, State, WorkerConnection, WorkerSupervisor
+from cages_dist.backends.supervisor import Report, State, WorkerSupervisor
 from cages_dist.core.errors import CagesError
 from cages_dist.core.problem import Source
 from cages_workers.messages import Measurement, Task
+
+logger = logging.getLogger(__name__)
 
 _UPKEEP_SECONDS = 0.5
 _MAX_FAILED_STARTS = 3
@@ -64,6 +69,7 @@ class PooledBackend:
         self._provider, self._pools, self._limit = provider, provider.pools, limit or math.inf
         self._pool_of = {source.name: pool for pool in self._pools for source in pool.sources}
         self._selectors = {name: WorkerSelector(name) for name in self._pool_of}
+        self._monitors = {pool: list(map(SourceMonitor, pool.sources)) for pool in self._pools}
         self._reports: SimpleQueue[Report] = SimpleQueue()
         self._running: dict[WorkerSupervisor, tuple[Task, float]] = {}
         self._leaving: set[WorkerSupervisor] = set()
@@ -166,8 +172,8 @@ class PooledBackend:
         taken = {worker.name for each in self._pools for worker in each.workers}
         name = next(name for n in itertools.count(1) if (name := f"worker-{n}") not in taken)
         connect = partial(self._provider.connect, pool)
-        payload = self._provider.payload(pool)
-        pool.workers.append(WorkerSupervisor(name, pool.sources, connect, payload, self._reports))
+        monitors, payload = self._monitors[pool], self._provider.payload(pool)
+        pool.workers.append(WorkerSupervisor(name, monitors, connect, payload, self._reports))
 
     def _dismiss(self, pool: Pool, worker: WorkerSupervisor) -> None:
         pool.workers.remove(worker)
@@ -183,8 +189,8 @@ class PooledBackend:
 
     def _apply(self, report: Report) -> Measurement | None:
         worker = report.supervisor
-        if report.bug:
-            self._trouble = report.bug
+        if report.error:
+            self._trouble = report.error
         if worker in self._leaving:
             if report.state == "gone":
                 self._leaving.remove(worker)
@@ -202,7 +208,7 @@ class PooledBackend:
         if worker not in self._running:
             return None
         task, started_at = self._running.pop(worker)
-        if not (report.measurement or report.bug):
+        if not (report.measurement or report.error):
             lost = cut_short(task, "lost", "the worker was lost as the task arrived", started_at)
             return replace(lost, worker=worker.name)
         if measurement := report.measurement:
@@ -214,7 +220,8 @@ class PooledBackend:
         now = time.monotonic()
         # Workers that fail together, as on a lost node, count once.
         if now >= pool.next_start:
+            logger.warning("a worker did not get ready: %s", fault)
             pool.failed_starts += 1
             pool.next_start = now + 0.25 * 2 ** min(pool.failed_starts, 8)
         if pool.failed_starts >= _MAX_FAILED_STARTS and not pool.having("idle", "busy"):
-            self._trouble = CagesError(f"workers keep dying before they are ready: {fault}")
+            self._trouble = CagesError(f"workers keep failing to get ready: {fault}")

@@ -7,63 +7,44 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from queue import Empty, SimpleQueue
-from typing import Any, Literal, Protocol
+from typing import Any, Literal
 
-from cages_dist.backends.base import cut_short, timed_out
-from cages_dist.core.problem import Source
-from cages_workers.messages import Measurement, Task
-from cages_workers.simulators import without_ray
+from cages_dist.backends.base import cut_short, disk_is_full, timed_out
+from cages_dist.backends.connection import WorkerConnection, WorkerLost
+from cages_dist.backends.monitor import SourceMonitor
+from cages_workers.messages import DiskFull, Measurement, Reply, Task, Unfit
+from cages_workers.simulators import closer, without_ray
 
 logger = logging.getLogger(__name__)
 
-State = Literal["requested", "starting", "idle", "busy", "gone"]
+State = Literal["requested", "starting", "idle", "busy", "closing", "gone"]
+_Reminder = Callable[[float], None] | None
 
 _POLL_SECONDS = 0.1
 _HEARTBEAT_SECONDS = 1.0
 _INTERRUPT_SECONDS = 3.0
-_CLOSE_SECONDS = 60.0
-
-
-class WorkerLost(Exception):
-    """The error for a worker that has died, or cannot be reached."""
+# For closing the simulators, and for a worker that has nothing to do to answer.
+_ANSWER_SECONDS = 60.0
 
 
 class _Dismissed(Exception):
-    """The exception that ends a supervisor's wait once its worker is no longer wanted."""
-
-
-class WorkerConnection(Protocol):
-    """A channel for calling the methods of a `cages_workers.worker.Worker`, one at a time."""
-
-    @property
-    def node(self) -> str | None:
-        """Where the worker runs, once it has answered "identify"."""
-
-    def send(self, method: str, *arguments: Any) -> None: ...
-
-    def receive(self, timeout: float) -> Any:
-        """The reply to the last call. Raises `TimeoutError` or `WorkerLost`."""
-
-    def cpu_seconds(self) -> float | None:
-        """The CPU time of the worker's process tree, read from outside while it is busy."""
-
-    def interrupt(self) -> None:
-        """Ask the worker to abandon its evaluation."""
-
-    def kill(self, *, closed: bool) -> None:
-        """End the worker and its descendants. One that has `closed` may exit in good order."""
+    """The exception that ends a supervisor's wait once its worker is no longer wanted, or fit."""
 
 
 @dataclass(frozen=True)
 class Report:
-    """News from a supervisor. `fault` is why its worker was lost before it was ready."""
+    """News from a supervisor.
+
+    `fault` is why its worker was lost before it was ready, and `error` ends the run.
+    """
 
     supervisor: "WorkerSupervisor"
     state: State
     measurement: Measurement | None = None
     fault: str | None = None
-    bug: Exception | None = None
+    error: Exception | None = None
 
 
 class WorkerSupervisor:
@@ -76,7 +57,7 @@ class WorkerSupervisor:
     def __init__(
         self,
         name: str,
-        sources: Sequence[Source],
+        monitors: Sequence[SourceMonitor],
         connect: Callable[[], WorkerConnection],
         payload: object,
         reports: SimpleQueue[Report],
@@ -85,7 +66,7 @@ class WorkerSupervisor:
         self.state: State = "requested"
         self.requested_at = time.monotonic()
         self.broken: dict[str, str] = {}
-        self._sources = {source.name: source for source in sources}
+        self._monitors = {each.source.name: each for each in monitors}
         self._payload = payload
         self._reports = reports
         self._tasks: SimpleQueue[Task | None] = SimpleQueue()
@@ -121,7 +102,7 @@ class WorkerSupervisor:
             finally:
                 self._connection.kill(closed=closed)
         except Exception as error:
-            last = replace(last, bug=error)
+            last = replace(last, error=error)
         finally:
             self._ended.set()
         self._reports.put(last)
@@ -131,11 +112,19 @@ class WorkerSupervisor:
         try:
             self._call("identify")
             self._reports.put(Report(self, "starting"))
-            self._call("unpack", self._payload)
-            for name in self._sources:
+            self._stop_if_full(self._call("unpack", self._payload), next(iter(self._monitors)))
+            for name, monitor in self._monitors.items():
                 doing = f"setting up source {name!r}"
-                if complaint := self._call("set_up", name):
-                    self.broken[name] = complaint
+                try:
+                    answer = self._call(
+                        "set_up", name, timeout=monitor.setup_timeout, remind=monitor.setting_up
+                    )
+                except TimeoutError:
+                    return Report(self, "gone", fault=monitor.setup_overrun)
+                self._stop_if_full(answer, name)
+                if answer:
+                    self.broken[name] = answer
+                monitor.built(self.name)
         except WorkerLost as error:
             return Report(self, "gone", fault=f"while {doing}, {error}")
         self._is_set_up = True
@@ -149,49 +138,80 @@ class WorkerSupervisor:
             except WorkerLost as error:
                 logger.info("%s is replaced: %s", self.name, error)
                 return Report(self, "gone")
-            measurement = replace(self._run(task), worker=self.name, node=self._connection.node)
-            if measurement.status in {"timeout", "lost"}:
+            reply = self._run(task)
+            self._stop_if_full(reply, task.source)
+            measurement, unfit = (
+                (reply.measurement, reply.reason) if isinstance(reply, Unfit) else (reply, None)
+            )
+            assert isinstance(measurement, Measurement)
+            measurement = replace(measurement, worker=self.name, node=self._connection.node)
+            if not unfit and measurement.status in {"timeout", "lost"}:
                 return Report(self, "gone", measurement)
+            if reason := unfit or self._monitors[task.source].reason_to_rebuild(
+                self.name, measurement
+            ):
+                logger.info("%s is replaced after source %r: %s", self.name, task.source, reason)
+                # Its successor waits for it to close, which may be what frees a licence.
+                self._reports.put(Report(self, "closing", measurement))
+                raise _Dismissed
             self._reports.put(Report(self, "idle", measurement))
+
+    def _stop_if_full(self, reply: object, source: str) -> None:
+        if isinstance(reply, DiskFull):
+            error = disk_is_full(reply, source, self._connection.node)
+            self._reports.put(Report(self, "closing", error=error))
+            raise _Dismissed
 
     def _next_task(self) -> Task:
         while True:
             try:
                 task = self._tasks.get(timeout=_HEARTBEAT_SECONDS)
             except Empty:
-                self._call("identify")
+                self._ask("identify")
                 continue
             if task is None or self._dismissed.is_set():
                 raise _Dismissed
             return task
 
-    def _run(self, task: Task) -> Measurement:
-        limit, started_at = self._sources[task.source].timeout or math.inf, time.time()
+    def _run(self, task: Task) -> Reply:
+        monitor, started_at = self._monitors[task.source], time.time()
+        limit, remind = monitor.source.timeout or math.inf, partial(monitor.evaluating, task.id)
         try:
-            before = self._call("cpu_seconds") if limit < math.inf else None
+            before = self._ask("cpu_seconds") if limit < math.inf else None
             with suppress(TimeoutError):
-                measurement: Measurement = self._call("run", task, timeout=limit)
-                return measurement
+                reply: Reply = self._call("run", task, timeout=limit, remind=remind)
+                return reply
         except WorkerLost as error:
             return cut_short(task, "lost", str(error), started_at)
         after = self._connection.cpu_seconds()
         burnt = None if before is None or not after else max(after - before, 0.0)
         return timed_out(task, limit, started_at, burnt)
 
-    def _call(self, method: str, *arguments: Any, timeout: float = math.inf) -> Any:
+    def _ask(self, method: str) -> Any:
+        """A call that takes no time, unless a simulator's threads have taken the worker over."""
+        try:
+            return self._call(method, timeout=_ANSWER_SECONDS)
+        except TimeoutError:
+            raise WorkerLost("the worker has stopped answering") from None
+
+    def _call(
+        self, method: str, *arguments: Any, timeout: float = math.inf, remind: _Reminder = None
+    ) -> Any:
         self._connection.send(method, *arguments)
         self._awaited: str | None = method
-        return self._receive(timeout, unless=self._dismissed)
+        return self._receive(timeout, unless=self._dismissed, remind=remind)
 
-    def _receive(self, timeout: float, *, unless: threading.Event) -> Any:
-        deadline = time.monotonic() + timeout
+    def _receive(self, timeout: float, *, unless: threading.Event, remind: _Reminder = None) -> Any:
+        began = time.monotonic()
         while not unless.is_set():
-            left = deadline - time.monotonic()
+            left = began + timeout - time.monotonic()
             try:
                 reply = self._connection.receive(min(max(left, 0.0), _POLL_SECONDS))
             except TimeoutError:
                 if left <= 0:
                     raise
+                if remind:
+                    remind(time.monotonic() - began)
             else:
                 self._awaited = None
                 return reply
@@ -199,8 +219,8 @@ class WorkerSupervisor:
 
     def _close(self) -> bool:
         """Let the simulators close, even if one must first be interrupted; say whether they did."""
-        classes = (without_ray(source.simulator) for source in self._sources.values())
-        must_close = any(isinstance(each, type) and hasattr(each, "close") for each in classes)
+        classes = (without_ray(each.source.simulator) for each in self._monitors.values())
+        must_close = any(isinstance(each, type) and closer(each) for each in classes)
         worth_waiting = must_close if self._awaited in {"run", "set_up"} else self._is_set_up
         if not worth_waiting:
             return False
@@ -210,7 +230,7 @@ class WorkerSupervisor:
             if self._awaited:
                 self._receive(_INTERRUPT_SECONDS, unless=self._abandoned)
             self._connection.send("close")
-            for complaint in self._receive(_CLOSE_SECONDS, unless=self._abandoned):
+            for complaint in self._receive(_ANSWER_SECONDS, unless=self._abandoned):
                 logger.warning("%s", complaint)
         except _Dismissed:
             return False

@@ -3,31 +3,19 @@
 import importlib.machinery
 import logging
 import os
-import site
 import sys
-import sysconfig
 from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
 
+from cages_workers.imports import OWN_PACKAGES, is_users
+from cages_workers.imports import is_installed as is_installed
 from cages_workers.program import File
 
 logger = logging.getLogger(__name__)
 
 MAX_FOLDER_BYTES = 50 * 2**20
-_OWN_PACKAGES = {"cages_dist", "cages_workers"}
 _CODE_SUFFIXES = (".py", *importlib.machinery.EXTENSION_SUFFIXES)
-
-
-def is_users(module: ModuleType) -> bool:
-    file = getattr(module, "__dict__", {}).get("__file__")
-    ours = module.__name__.partition(".")[0] in _OWN_PACKAGES
-    return isinstance(file, str) and Path(file).is_absolute() and not (ours or is_installed(file))
-
-
-def is_installed(path: str) -> bool:
-    libraries = (sysconfig.get_path("stdlib"), site.getusersitepackages())
-    return path.startswith(libraries) or "site-packages" in path or "dist-packages" in path
 
 
 def search_path() -> list[str]:
@@ -70,7 +58,7 @@ def _packed(folder: Path, with_data: bool) -> dict[str, File]:
 
 def _candidates(folder: Path, with_data: bool, *, top: bool = False) -> Iterator[Path]:
     for path in folder.iterdir() if os.access(folder, os.R_OK) else ():
-        hidden = path.name.startswith(".") or path.name in {"__pycache__", *_OWN_PACKAGES}
+        hidden = path.name.startswith(".") or path.name in {"__pycache__", *OWN_PACKAGES}
         if hidden or not os.access(path, os.R_OK):
             continue
         if path.is_file():

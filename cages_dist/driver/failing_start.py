@@ -31,11 +31,14 @@ class FailingStart:
         self._cheap_statuses: set[str] = set()
         self._first_target_id = math.inf
 
-    def observe(self, evaluation: Evaluation) -> None:
+    def observe(self, evaluation: Evaluation, *, excused: bool) -> None:
+        """An `excused` one, which is the machine's fault, uses the allowance but is no failure."""
         self._evaluations += 1
-        self._failures += evaluation.status != "ok"
         self._cost += evaluation.cost
         self._seconds += evaluation.wall_seconds or 0.0
+        if excused:
+            return
+        self._failures += evaluation.status != "ok"
         if evaluation.source == self._ledger.target:
             self._first_target_id = min(self._first_target_id, evaluation.id)
         else:

@@ -25,6 +25,7 @@ class Health:
 
     def __init__(self, target: "Health | None" = None) -> None:
         self.last_failure: Evaluation | None = None
+        self.last_loss: Evaluation | None = None
         self.streak = 0
         self.working_points: deque[Point] = deque(maxlen=TRIALS)
         self._target = target or self
@@ -37,9 +38,12 @@ class Health:
         if evaluation.status == "ok" and evaluation.parameters not in self.working_points:
             self.working_points.append(evaluation.parameters)
 
-    def observe(self, evaluation: Evaluation) -> None:
+    def observe(self, evaluation: Evaluation, *, excused: bool = False) -> None:
+        """An `excused` one is the machine's fault, and counts neither for nor against."""
         self.recall(evaluation)
-        if evaluation.status == "ok":
+        if excused:
+            self.last_loss = evaluation
+        elif evaluation.status == "ok":
             self._acquittals += evaluation.role == TRIAL
             self._patience = LATER_STREAK * 2**self._acquittals
             self.streak = self._failed_trials = 0

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 
 from cages_dist.backends.base import Backend
+from cages_dist.backends.remote_options import stated_retries
 from cages_dist.core.records import Evaluation, Query
 from cages_dist.core.terminal import counted
 from cages_dist.driver.failing_start import FailingStart
@@ -12,6 +13,7 @@ from cages_dist.driver.health import TRIAL, Health
 from cages_dist.driver.interrupts import Interrupts
 from cages_dist.driver.limits import Clock, Limits, StopCause
 from cages_dist.driver.recorder import Recorder
+from cages_dist.search.history import LOSSES_TO_BLAME
 from cages_dist.search.optimizer import Optimizer
 from cages_dist.search.strategies.base import Proposal
 from cages_dist.storage.journal import Journal
@@ -19,7 +21,7 @@ from cages_workers.messages import Measurement, Task
 
 logger = logging.getLogger(__name__)
 
-RETRIES = 2
+RETRIES = LOSSES_TO_BLAME - 1
 # The longest wait, and so the longest that a signal or the time limit goes unnoticed.
 TICK_SECONDS = 0.2
 # Trials belong to none of the local searches.
@@ -60,6 +62,7 @@ class Driver:
         }
         self.failing_start = FailingStart(ledger)
         self._unsent = dict(ledger.running) if self.limits.affords_running() else {}
+        self._retries = {each.name: stated_retries(each) for each in optimizer.problem.sources}
         self._lost: dict[int, Query] = {}
         self._attempts: dict[int, int] = {}
         self._declined: object = None
@@ -155,14 +158,16 @@ class Driver:
             busy = any(query.source == name for query in self.ledger.running.values())
             if busy or not (point := self.health[name].trial_point()):
                 continue
+            if query := self._retry([name], trials=True):
+                return query
             source = self.optimizer.history.source_index[name]
             trial = Proposal(self.ledger.space.encode(point), source, TRIAL, NO_SEARCH)
             if query := self.optimizer.issue(trial):
                 return query
         return None
 
-    def _retry(self, room: list[str]) -> Query | None:
-        lost = (query for query in self._lost.values() if query.source in room)
+    def _retry(self, room: list[str], *, trials: bool = False) -> Query | None:
+        lost = (q for q in self._lost.values() if q.source in room and (q.role == TRIAL) == trials)
         return next(filter(None, map(self.optimizer.retry, lost)), None)
 
     def _count_attempt(self, query: Query | Evaluation) -> None:
@@ -178,14 +183,14 @@ class Driver:
 
     def _judge(self, evaluation: Evaluation) -> None:
         name, health = evaluation.source, self.health[evaluation.source]
-        health.observe(evaluation)
-        self.failing_start.observe(evaluation)
         self._count_attempt(evaluation)
-        if (
-            evaluation.status == "lost"
-            and evaluation.role != TRIAL
-            and self._attempts.get(evaluation.id, 0) < RETRIES
-        ):
+        lost, attempt = evaluation.status == "lost", self._attempts.get(evaluation.id, 0)
+        retries = RETRIES if (stated := self._retries[name]) is None else stated
+        # A lost worker is the machine's fault, unless the same query keeps losing them.
+        excused = lost and attempt < min(retries, RETRIES)
+        health.observe(evaluation, excused=excused)
+        self.failing_start.observe(evaluation, excused=excused)
+        if lost and attempt < retries:
             self._lost[evaluation.id] = Query(
                 **{field: getattr(evaluation, field) for field in Query.__dataclass_fields__}
             )
@@ -199,9 +204,16 @@ class Driver:
     def _target_failed(self, *, unproven: bool = False) -> StopCause | None:
         """If the target is broken or, with `unproven`, has merely never done anything but fail."""
         health = self.health[self.ledger.target]
-        failure = health.last_failure
-        if not failure or not (health.broken or (unproven and not self.ledger.target_works)):
+        if not (health.broken or (unproven and not self.ledger.target_works)):
             return None
+        if not (failure := health.last_failure):
+            if not (loss := health.last_loss):
+                return None
+            return StopCause(
+                "target_failed",
+                f"The target, {loss.source!r}, has no value, as its workers were lost. That may "
+                f"be the machine's fault; if so, resume the run.\n{loss.error}",
+            )
         attempts = counted(health.streak, "evaluation")
         advice = "" if self.ledger.target_works else f" {NEVER_WORKED}"
         return StopCause(

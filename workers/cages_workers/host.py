@@ -1,129 +1,130 @@
 """Holds the simulators of one worker, and measures each evaluation."""
 
 import copy
+import errno
 import os
-import re
 import time
-import traceback
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from cages_workers.clock import Stopwatch
-from cages_workers.messages import Measurement, Task
-from cages_workers.program import Program, ProgramError
+from cages_workers.faults import blame, describe, failure, full_disk
+from cages_workers.isolation import Isolation
+from cages_workers.messages import DiskFull, Measurement, Reply, Task, Unfit
+from cages_workers.program import Program
 from cages_workers.simulators import Simulator
 from cages_workers.values import interpret
-
-_MAX_ERROR, _MAX_TRACEBACK = 1000, 20_000
+from cages_workers.work_folder import folder_name
 
 
 class Recipe(NamedTuple):
-    """A simulator as the user gave it, with its arguments."""
+    """A simulator as the user gave it, with its arguments and the variables that it asks for."""
 
     simulator: Any
     args: Sequence[Any]
     kwargs: Mapping[str, Any]
+    environment: Mapping[str, str] = {}
+
+
+class _Hosted(NamedTuple):
+    """A source's simulator, or the failure of its set-up, and the folder where that ended."""
+
+    simulator: Simulator | Program | Measurement
+    isolation: Isolation
+    home: str | None = None
 
 
 class SimulatorHost:
     """The holder of one worker's simulators, which sets them up, runs them and closes them.
 
-    Whatever a simulator raises, here or in its set-up, comes out as a failed measurement.
+    Whatever a simulator raises, here or in its set-up, comes out as a reply.
     """
 
     def __init__(self, stopwatch: Stopwatch, work_dir: Path | None) -> None:
         self._stopwatch = stopwatch
         self._work_dir = work_dir
-        self._simulators: dict[str, Simulator] = {}
-        self._programs: dict[str, Program] = {}
-        self._broken: dict[str, Measurement] = {}
+        self._hosted: dict[str, _Hosted] = {}
 
-    def set_up(self, source: str, load: Callable[[], Recipe]) -> str | None:
+    def holds(self, source: str) -> bool:
+        """Whether the source has been set up, if only in vain, and not closed since."""
+        return source in self._hosted
+
+    def set_up(self, source: str, load: Callable[[], Recipe]) -> str | DiskFull | None:
         """Build a source's simulator, and return what went wrong, if anything did."""
         try:
-            recipe = load()
-            if isinstance(recipe.simulator, Program):
-                self._programs[source] = recipe.simulator
-            else:
-                self._simulators[source] = Simulator(*recipe)
+            # What its modules do as they are imported is common to all, as it was in the driver.
+            recipe, isolation = load(), Isolation()
+            simulator = isolation.call(_build, recipe)
         except (Exception, SystemExit) as error:
-            self._broken[source] = failure(0, error, prefix="set-up failed: ")
-            return self._broken[source].error
-        self._broken.pop(source, None)
+            broken = failure(0, error, prefix="set-up failed: ")
+            self._hosted[source] = _Hosted(broken, Isolation())
+            return full_disk(error) or broken.error
+        self._hosted[source] = _Hosted(simulator, isolation, isolation.folder)
         return None
 
-    def run(self, task: Task) -> Measurement:
+    def run(self, task: Task) -> Reply:
+        simulator, isolation, home = self._hosted[task.source]
+        folder = isolation.folder
+        reply = isolation.call(self._measure, simulator, task)
+        if not isinstance(reply, Measurement):
+            return reply
+        if reply.error:
+            isolation.folder = folder  # It may not have come to the line where it changes back.
+            if folder not in {home, None} and os.strerror(errno.ENOENT) in reply.error:
+                hint = f"it began in {folder}, where an earlier evaluation had moved"
+                reply = replace(reply, error=f"{reply.error} ({hint})")
+        return Unfit(reply, isolation.stuck, lasting=True) if isolation.stuck else reply
+
+    def close(self, *sources: str) -> list[str]:
+        """Close the `sources`, by default all, and return what went wrong in doing so."""
+        complaints = []
+        for source in sources or list(reversed(self._hosted)):
+            simulator, isolation, _ = self._hosted.pop(source)
+            try:
+                if isinstance(simulator, Simulator):
+                    isolation.call(simulator.close)
+            except (Exception, SystemExit) as error:
+                complaints.append(f"closing source {source!r} failed:\n{describe(error)}")
+            isolation.close()
+        return complaints
+
+    def _measure(self, simulator: Simulator | Program | Measurement, task: Task) -> Reply:
         # The simulator may write to its arrays: Ray's are read-only, and inline ones the driver's.
         task = replace(task, parameters=copy.deepcopy(dict(task.parameters)))
-        started_at, began = time.time(), time.perf_counter()
+        started_at, began, pid = time.time(), time.perf_counter(), os.getpid()
         returned, raised = None, None
         self._stopwatch.start()
         try:
-            returned = self._evaluate(task)
+            if isinstance(simulator, Simulator):
+                returned = simulator(task.parameters)
+            elif isinstance(simulator, Program):
+                name = folder_name(task.id, task.source)
+                returned = simulator(task.parameters, self._work_dir and self._work_dir / name)
         except (Exception, SystemExit) as error:
+            if os.getpid() != pid:
+                raise
             raised = error
         cpu_seconds, wall_seconds = self._stopwatch.read(), time.perf_counter() - began
-        measurement = self._broken.get(task.source) or (
-            interpret(task.id, returned) if raised is None else failure(task.id, raised)
-        )
-        return replace(
+        if isinstance(simulator, Measurement):
+            measurement = replace(simulator, id=task.id)
+        else:
+            measurement = (
+                interpret(task.id, returned) if raised is None else failure(task.id, raised)
+            )
+        measurement = replace(
             measurement,
-            id=task.id,
             cpu_seconds=cpu_seconds,
             wall_seconds=wall_seconds,
             started_at=started_at,
             finished_at=started_at + wall_seconds,
         )
-
-    def close(self) -> list[str]:
-        """Close every simulator, and return what went wrong in doing so."""
-        complaints = []
-        while self._simulators:
-            source, simulator = self._simulators.popitem()
-            try:
-                simulator.close()
-            except (Exception, SystemExit) as error:
-                complaints.append(f"closing source {source!r} failed:\n{_traceback(error)}")
-        return complaints
-
-    def _evaluate(self, task: Task) -> Any:
-        if task.source in self._broken:
-            return None
-        if task.source in self._simulators:
-            return self._simulators[task.source](task.parameters)
-        name = f"{task.id:06d}-" + re.sub(r"[^\w-]", "_", task.source)[:40]
-        folder = self._work_dir / name if self._work_dir else None
-        return self._programs[task.source](task.parameters, folder)
+        return measurement if measurement.status == "ok" else blame(measurement, raised)
 
 
-def failure(task_id: int, error: BaseException, *, prefix: str = "") -> Measurement:
-    """The measurement, without timings, of an evaluation that raised."""
-    if isinstance(error, ProgramError):
-        summary = str(error)
-        details = "\n".join([summary, *error.__notes__])
-    else:
-        # Going through the traceback module survives an exception whose `__str__` is broken.
-        message = str(traceback.TracebackException.from_exception(error))
-        summary = type(error).__name__ + (f": {message}" if message else "")
-        details = _traceback(error)
-    return Measurement(
-        id=task_id,
-        status="failed",
-        error=_shortened(prefix + summary, _MAX_ERROR),
-        traceback=_shortened(details, _MAX_TRACEBACK),
-    )
-
-
-def _traceback(error: BaseException) -> str:
-    """The traceback from the simulator's own first frame on."""
-    frames, here = error.__traceback__, str(Path(__file__).parent) + os.sep
-    while frames and frames.tb_next and frames.tb_frame.f_code.co_filename.startswith(here):
-        frames = frames.tb_next
-    return "".join(traceback.format_exception(type(error), error, frames))
-
-
-def _shortened(text: str, limit: int) -> str:
-    text = text.encode(errors="replace").decode()
-    return text if len(text) <= limit else f"{text[: limit // 2]} […] {text[-limit // 2 :]}"
+def _build(recipe: Recipe) -> Simulator | Program:
+    os.environ.update(recipe.environment)
+    if isinstance(recipe.simulator, Program):
+        return recipe.simulator
+    return Simulator(recipe.simulator, recipe.args, recipe.kwargs)

@@ -52,3 +52,25 @@ class Measurement:
     finished_at: float | None = None
     worker: str | None = None
     node: str | None = None
+
+
+@dataclass(frozen=True)
+class Unfit:
+    """A worker's last result, with the reason that it should be replaced.
+
+    The harm is `lasting` if only a new process is free of it.
+    """
+
+    measurement: Measurement
+    reason: str
+    lasting: bool = False
+
+
+@dataclass(frozen=True)
+class DiskFull:
+    """The answer of a worker that found no room to write. It is no result, and stops the run."""
+
+    error: str
+
+
+Reply = Measurement | Unfit | DiskFull

@@ -12,15 +12,12 @@ from cages_workers.worker import Worker
 def main() -> None:
     descriptor, mark = int(sys.argv.pop(1)), sys.argv.pop(1)
     os.set_inheritable(descriptor, False)
-    connection, worker, pid = Connection(descriptor), Worker(mark), os.getpid()
+    connection, worker = Connection(descriptor), Worker(mark)
     with suppress(EOFError, ConnectionError):
         while call := connection.recv():
             method, arguments = call
-            reply = getattr(worker, method)(*arguments)
-            if os.getpid() != pid:
-                os._exit(0)  # A simulator's fork has returned here, and must not answer.
-            connection.send(reply)
+            connection.send(getattr(worker, method)(*arguments))
         return
     # The driver has died, and once this process is gone its children are harder to find.
-    ProcessTree(mark, leader=pid).kill()
+    ProcessTree(mark, leader=os.getpid()).kill()
     os._exit(1)

@@ -1,5 +1,6 @@
 """Gives every kind of simulator one shape: call it with the parameters, close it at the end."""
 
+import inspect
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from typing import Any, Self
 
@@ -18,9 +19,9 @@ class Simulator:
         self._close: Callable[[], Any] | None = None
         self._loop: Any = None
         if isinstance(given, type):
-            given = given(*self._args, **self._kwargs)
+            given = self._build(given)
             self._args, self._kwargs = (), {}
-            self._close = getattr(given, "close", None)
+            self._close = closer(given)
         self._evaluate = getattr(given, "evaluate", given)
 
     def __call__(self, parameters: Mapping[str, Any]) -> Any:
@@ -41,6 +42,15 @@ class Simulator:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
+    def _build(self, kind: type) -> Any:
+        async def in_the_loop() -> Any:
+            return kind(*self._args, **self._kwargs)
+
+        # As under Ray, the constructor of an async class may start tasks.
+        if inspect.iscoroutinefunction(getattr(kind, "evaluate", kind.__call__)):
+            return self._resolve(in_the_loop())
+        return kind(*self._args, **self._kwargs)
+
     def _resolve(self, returned: Any) -> Any:
         if not isinstance(returned, Awaitable):
             return returned
@@ -48,6 +58,11 @@ class Simulator:
 
         self._loop = self._loop or asyncio.new_event_loop()
         return self._loop.run_until_complete(returned)
+
+
+def closer(simulator: Any) -> Callable[[], Any] | None:
+    """The method of a class or an object that ends it, under our name for that or Ray's."""
+    return getattr(simulator, "close", None) or getattr(simulator, "__ray_shutdown__", None)
 
 
 def is_ray(thing: Any, *kinds: str) -> bool:
@@ -60,6 +75,18 @@ def is_ray(thing: Any, *kinds: str) -> bool:
 
 def without_ray(simulator: Any) -> Any:
     """The class or function under a `@ray.remote`, and anything else as it is."""
+    return unwrapped(simulator)[0]
+
+
+def unwrapped(simulator: Any) -> tuple[Any, dict[str, Any] | None]:
+    """That, and the options of its `@ray.remote` and `.options(...)`; None if it is not remote."""
+    if is_ray(simulator, "ActorOptionWrapper", "FuncWrapper"):
+        # What `.options(...)` returns keeps both only in the closure of its method.
+        held = inspect.getclosurevars(simulator.remote).nonlocals
+        plain, options = unwrapped(held.get("actor_cls") or held["func_cls"])
+        return plain, {**(options or {}), **held["updated_options"]}
     if is_ray(simulator, "ActorClass"):
-        return simulator.__ray_actor_class__
-    return simulator._function if is_ray(simulator, "RemoteFunction") else simulator
+        return simulator.__ray_actor_class__, dict(simulator._default_options)
+    if is_ray(simulator, "RemoteFunction"):
+        return simulator._function, dict(simulator._default_options)
+    return simulator, None

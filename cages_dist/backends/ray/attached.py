@@ -1,27 +1,26 @@
 """Calls to an actor that belongs to the user, which is never killed and never retried."""
 
 import logging
-import os
 import re
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-import cloudpickle
 import ray
 from ray.exceptions import RayError, RayTaskError
 
 from cages_dist.backends.base import cut_short
 from cages_dist.backends.checks import attached
 from cages_dist.backends.ray.connections import describe_loss
+from cages_dist.backends.ray.visitors import Clocks, Visitors
 from cages_dist.core.errors import InputError, unknown
 from cages_dist.core.problem import Source
-from cages_workers import clock
-from cages_workers.host import failure
-from cages_workers.messages import Measurement, Task
+from cages_workers.faults import failure, full_disk
+from cages_workers.messages import DiskFull, Measurement, Reply, Task
 from cages_workers.values import interpret
 
 logger = logging.getLogger(__name__)
@@ -49,20 +48,6 @@ def find_actor(source: Source) -> Any:
     return handle
 
 
-def clock_reader() -> Any:
-    """A function that reads the clocks inside an actor, which need not have this project."""
-
-    def read(actor: object) -> tuple[float, float, str]:
-        return seconds(os.getpid()), time.time(), os.uname().nodename
-
-    cloudpickle.register_pickle_by_value(clock)
-    try:
-        seconds = cloudpickle.loads(cloudpickle.dumps(clock.tree_seconds))
-    finally:
-        cloudpickle.unregister_pickle_by_value(clock)
-    return read
-
-
 class AttachedConnection:
     """A connection to the user's actor, which answers for it as a worker would.
 
@@ -71,8 +56,8 @@ class AttachedConnection:
 
     node: str | None = None
 
-    def __init__(self, handle: Any, sources: Sequence[Source], read_clocks: Any) -> None:
-        self._handle, self._read_clocks = handle, read_clocks
+    def __init__(self, handle: Any, sources: Sequence[Source], visitors: Visitors) -> None:
+        self._handle, self._visitors = handle, visitors
         self._sources = {source.name: source for source in sources}
         self._abandoned = False
 
@@ -106,49 +91,64 @@ class AttachedConnection:
         """Let the actor finish starting, or a call that timed out, before another clock runs."""
         timeouts = [3 * (source.timeout or 0) for source in self._sources.values()]
         try:
-            self._call("__ray_call__", self._read_clocks).result(max(_PATIENCE_SECONDS, *timeouts))
+            self._visit(self._visitors.read_clocks).result(max(_PATIENCE_SECONDS, *timeouts))
         except (TimeoutError, RayError) as error:
             reason = describe_loss(error) if isinstance(error, RayError) else "it is busy"
             logger.warning("the actor of %s does not answer: %s", list(self._sources), reason)
 
-    def _run(self, task: Task) -> Measurement:
+    def _run(self, task: Task) -> Reply:
         # The clocks have calls of their own, so that async actors dispatch the method as usual.
-        started_at, measurement = time.time(), None
+        started_at = time.time()
         try:
-            before, started_at, self.node = self._call("__ray_call__", self._read_clocks).result()
-            measurement = self._evaluate(task)
-            after, finished_at, _ = self._call("__ray_call__", self._read_clocks).result()
+            before, started_at, self.node = self._visit(self._visitors.read_clocks).result()
+            reply, clocks = self._evaluate(task)
         except RayError as error:
-            if measurement:
-                return replace(measurement, started_at=started_at, finished_at=time.time())
             # Not "lost", which would be retried: the call may have run.
             reason = f"the actor is unavailable: {describe_loss(error)}"
             return cut_short(task, "failed", reason, started_at)
+        if isinstance(reply, DiskFull):
+            return reply
+        after, finished_at, _ = clocks or (None, time.time(), None)
         return replace(
-            measurement,
-            cpu_seconds=max(after - before, 0.0),
+            reply,
+            cpu_seconds=None if after is None else max(after - before, 0.0),
             wall_seconds=max(finished_at - started_at, 0.0),
             started_at=started_at,
             finished_at=finished_at,
         )
 
-    def _evaluate(self, task: Task) -> Measurement:
+    def _evaluate(self, task: Task) -> tuple[Measurement | DiskFull, Clocks | None]:
         source = self._sources[task.source]
         actor = attached(source)
         assert actor
         try:
-            reply = self._call(actor.method, task.parameters, *source.args, **source.kwargs)
-            return interpret(task.id, reply.result())
+            returned = self._call(actor.method, task.parameters, *source.args, **source.kwargs)
+        except TypeError as error:  # Ray checks the method's signature before it sends the call.
+            return failure(task.id, error), self._last_clocks()
+        with suppress(RayError):
+            facts, clocks = self._visit(self._visitors.appraise, task.id, returned).result()
+            return Measurement(**facts), clocks
+        # The method has raised, or else the actor may have gone just after it returned.
+        try:
+            return interpret(task.id, returned.future().result()), None
         except RayTaskError as error:
             # Only Ray's own text has the actor's frames; it comes with colour codes.
             frames = re.sub(r"\x1b\[\d+m", "", str(error))
-            return replace(failure(task.id, error.cause), traceback=frames)
-        except TypeError as error:  # Ray checks the method's signature before it sends the call.
-            return failure(task.id, error)
+            failed = replace(failure(task.id, error.cause), traceback=frames)
+            return full_disk(error.cause) or failed, self._last_clocks()
 
-    def _call(self, method: str, /, *args: Any, **kwargs: Any) -> Future[Any]:
+    def _last_clocks(self) -> Clocks | None:
+        with suppress(RayError):
+            clocks: Clocks = self._visit(self._visitors.read_clocks).result()
+            return clocks
+        return None
+
+    def _visit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        future: Future[Any] = self._call("__ray_call__", function, *arguments).future()
+        return future
+
+    def _call(self, method: str, /, *args: Any, **kwargs: Any) -> Any:
         if self._abandoned:
             raise RayError("the evaluation was abandoned")
         remote = getattr(self._handle, method).options(max_task_retries=0, retry_exceptions=False)
-        future: Future[Any] = remote.remote(*args, **kwargs).future()
-        return future
+        return remote.remote(*args, **kwargs)

@@ -12,7 +12,7 @@ import ray
 from ray.exceptions import RayError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from cages_dist.backends.supervisor import WorkerLost
+from cages_dist.backends.connection import WorkerLost
 from cages_workers.clock import tree_seconds
 from cages_workers.processes import ProcessTree
 from cages_workers.worker import Identity

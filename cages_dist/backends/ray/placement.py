@@ -1,34 +1,27 @@
 """What workers ask of a cluster, how many fit, and what is missing when none does."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from cages_dist.backends.remote_options import PASSED_ON, remote_options
 from cages_dist.core.problem import Source
-from cages_workers.simulators import is_ray
 
 Resources = dict[str, float]
 
-_KEPT_OPTIONS = (
-    "num_cpus",
-    "num_gpus",
-    "memory",
-    "resources",
-    "accelerator_type",
-    "label_selector",
-    "runtime_env",
-    "scheduling_strategy",
-)
 _ROUNDING = 1e-6
+# A label selector counts as a resource, of which the nodes that meet it have plenty.
+_LABEL = "label "
 
 
 def actor_options(source: Source) -> dict[str, Any]:
     """What the source asks for, over what its `@ray.remote` does. Empty if it is like any other."""
-    remote = is_ray(source.simulator, "ActorClass", "RemoteFunction")
-    decorated = source.simulator._default_options if remote else {}
+    options = {
+        key: each for key, each in (remote_options(source) or {}).items() if key in PASSED_ON
+    }
     own = {"num_cpus": source.cpus, "num_gpus": source.gpus, "memory": source.memory}
-    options = {key: decorated.get(key) for key in _KEPT_OPTIONS}
     options |= {key: value for key, value in own.items() if value is not None}
-    options["resources"] = {**(options["resources"] or {}), **source.resources} or None
+    options["resources"] = {**options.get("resources", {}), **source.resources} or None
     return {key: value for key, value in options.items() if value is not None}
 
 
@@ -42,7 +35,21 @@ def request(options: Mapping[str, Any]) -> Resources:
     }
     if accelerator := options.get("accelerator_type"):
         needs[f"accelerator_type:{accelerator}"] = 0.001
+    if not options.get("fallback_strategy"):
+        selector = options.get("label_selector", {})
+        needs |= {f"{_LABEL}{key}={selector[key]}": 1 for key in selector}
     return {name: amount for name, amount in needs.items() if amount}
+
+
+def with_labels(node: Resources, labels: Mapping[str, str], needed: Iterable[str]) -> Resources:
+    """A node's resources, and those of the `needed` that stand for selectors which it meets."""
+    met = {}
+    for name in (each for each in needed if each.startswith(_LABEL)):
+        key, _, wanted = name.removeprefix(_LABEL).partition("=")
+        values = wanted.removeprefix("!").removeprefix("in(").removesuffix(")").split(",")
+        if (labels.get(key) in [each.strip() for each in values]) != wanted.startswith("!"):
+            met[name] = math.inf
+    return node | met
 
 
 def share_out(

@@ -1,6 +1,5 @@
 """Decides how many actors each source gets, on a cluster that may grow and shrink."""
 
-import json
 import logging
 import math
 import os
@@ -10,16 +9,16 @@ from pathlib import Path
 from typing import Any
 
 import ray
-from ray._private.ray_constants import DEBUG_AUTOSCALING_STATUS
-from ray.autoscaler.v2.sdk import get_cluster_status
-from ray.experimental.internal_kv import _internal_kv_get
 
 from cages_dist.backends.checks import attached
+from cages_dist.backends.connection import WorkerConnection
 from cages_dist.backends.machine import cores, local_thread_limits, thread_limits
 from cages_dist.backends.pooled import Pool, PooledBackend
-from cages_dist.backends.ray import session
-from cages_dist.backends.ray.attached import AttachedConnection, clock_reader, find_actor
+from cages_dist.backends.ray import cluster, session
+from cages_dist.backends.ray.addressing import addressed, for_nested_tasks
+from cages_dist.backends.ray.attached import AttachedConnection, find_actor
 from cages_dist.backends.ray.connections import ActorConnection
+from cages_dist.backends.ray.nesting import StarvationWatch, starts_tasks
 from cages_dist.backends.ray.placement import (
     Resources,
     actor_options,
@@ -28,9 +27,10 @@ from cages_dist.backends.ray.placement import (
     share_out,
     shortfall,
 )
+from cages_dist.backends.ray.visitors import Visitors
+from cages_dist.backends.remote_options import max_calls, runtime_env
 from cages_dist.backends.shipping import pack
-from cages_dist.backends.supervisor import WorkerConnection
-from cages_dist.backends.user_code import is_installed, user_files
+from cages_dist.backends.user_code import user_files
 from cages_dist.core.errors import CagesError, InputError, positive_number
 from cages_dist.core.problem import Problem, Source
 from cages_workers.payload import WorkerPayload
@@ -74,11 +74,15 @@ class RayProvider:
                 "give its address, set RAY_ADDRESS, or call ray.init first"
             )
         hosted = [source for source in problem.sources if not attached(source)]
-        special = [source for source in hosted if source.replicas or actor_options(source)]
-        shared = [source for source in hosted if not (source.replicas or actor_options(source))]
-        self.pools = [Pool([source], source.replicas) for source in special]
+        shared = [source for source in hosted if not _is_special(source)]
+        self.pools = [Pool([source], source.replicas) for source in filter(_is_special, hosted)]
         self.pools += [Pool(shared, None)] if shared else []
         self._options = {pool: actor_options(pool.sources[0]) for pool in self.pools}
+        self._nests = any(map(starts_tasks, hosted))
+        if self._nests:
+            for pool, options in self._options.items():
+                self._options[pool] = for_nested_tasks(options, embedded=embedded)
+        self._starvation = StarvationWatch()
         self._needs = {pool: request(options) for pool, options in self._options.items()}
         self._payloads: dict[Pool, Any] = {
             pool: pack(problem, pool.sources, work_dir) for pool in self.pools
@@ -95,7 +99,7 @@ class RayProvider:
         code = {} if self._embedded else user_files()
         for pool, payload in self._payloads.items():
             self._payloads[pool] = ray.put(replace(self._addressed(payload, pool), code=code))
-        self._read_clocks = clock_reader()
+        self._visitors = Visitors()
         # Sources that share an actor share its turns, or each would be charged the other's time.
         by_actor: dict[Any, list[Source]] = {}
         for source in self._attached:
@@ -105,15 +109,16 @@ class RayProvider:
             self._handles[self.pools[-1]] = handle
 
     def sizes(self) -> dict[Pool, int]:
+        self._starvation.look(list(self._options))
         # A stated number is requested whether it fits or not, for the autoscaler to see.
         workers = self._workers
-        fitting = {} if workers else self._fitting(_nodes())
+        fitting = {} if workers else self._fitting(cluster.nodes(self._needs.values()))
         wanted = {pool: pool.limit or workers or max(fitting[pool], 1) for pool in self.pools}
         return {pool: min(size, workers or size) for pool, size in wanted.items()}
 
     def connect(self, pool: Pool) -> WorkerConnection:
         if pool in self._handles:
-            return AttachedConnection(self._handles[pool], pool.sources, self._read_clocks)
+            return AttachedConnection(self._handles[pool], pool.sources, self._visitors)
         return ActorConnection(self._actor_class, self._options[pool], embedded=self._embedded)
 
     def payload(self, pool: Pool) -> object:
@@ -122,12 +127,12 @@ class RayProvider:
     def is_crowded_out(self, pool: Pool, waited: float) -> bool:
         if pool in self._handles:
             return False
-        nodes = _nodes()
+        nodes = cluster.nodes(self._needs.values())
         lack = shortfall(self._needs[pool], nodes)
         if not lack and not self._fitting(nodes)[pool]:
             lack = "the cluster has too little for that and the other sources at once"
         if lack and not self._may_grow:
-            self._may_grow = _is_growing()
+            self._may_grow = cluster.is_growing()
         hopeless = lack and not (pool.has_served or self._may_grow)
         message = self._needs_of(pool) + f", but {lack or 'none of that has come free'}"
         if hopeless and self._embedded:
@@ -148,6 +153,7 @@ class RayProvider:
         """Size the pools for this machine, and return the CPUs that an embedded Ray must offer.
 
         That may be more than there are cores, as only `workers` of the actors run at a time.
+        Simulators' own tasks get the cores once more.
         """
         assert self._workers
         room, total = max(cores(), self._workers), 0.0
@@ -157,20 +163,17 @@ class RayProvider:
                 raise InputError(f"{self._needs_of(pool)}, but this machine has {cores()} CPU")
             pool.limit = min(pool.limit or int(room / (cpus or 1)), self._workers)
             total += cpus * pool.limit
-        return math.ceil(total)
+        leaves_room = self._nests or any("CPU" not in needs for needs in self._needs.values())
+        return math.ceil(total) + (cores() if leaves_room else 0)
 
     def _addressed(self, payload: WorkerPayload, pool: Pool) -> WorkerPayload:
-        """The payload, with the surroundings that suit where it is going."""
         environment = thread_limits(self._needs[pool].get("CPU", 1))
-        if not self._embedded:
-            path = [folder for folder in payload.path if not is_installed(folder)]
-            payload = replace(payload, path=path)
-        elif self._workers and "num_cpus" not in self._options[pool]:
-            environment = local_thread_limits(self._workers)
         if self._embedded:
+            if self._workers and "num_cpus" not in actor_options(pool.sources[0]):
+                environment = local_thread_limits(self._workers)
             environment["HOME"] = str(Path.home())
-        chosen = (self._options[pool].get("runtime_env") or {}).get("env_vars", {})
-        return replace(payload, environment={**environment, **chosen})
+        envs = [cluster.job_runtime_env(), runtime_env(pool.sources[0])]
+        return addressed(payload, environment, envs, embedded=self._embedded)
 
     def _fitting(self, nodes: list[Resources]) -> dict[Pool, int]:
         # A worker that asks for no CPU still gets no more than a CPU's worth of company.
@@ -187,19 +190,8 @@ class RayProvider:
         return f"a worker for {names} needs {describe(self._needs[pool]) or 'a node'}"
 
 
-def _nodes() -> list[Resources]:
-    return [node["Resources"] for node in ray.nodes() if node["Alive"]]
-
-
-def _is_growing() -> bool:
-    """Whether an autoscaler, of either version, is starting nodes."""
-    if ray.util.client.ray.is_connected():
-        return True  # A client cannot tell.
-    if status := _internal_kv_get(DEBUG_AUTOSCALING_STATUS):
-        report = json.loads(status).get("autoscaler_report") or {}
-        return bool(report.get("pending_nodes") or report.get("pending_launches"))
-    cluster = get_cluster_status(ray.get_runtime_context().gcs_address)
-    return bool(cluster.pending_nodes or cluster.pending_launches)
+def _is_special(source: Source) -> bool:
+    return bool(source.replicas or actor_options(source) or max_calls(source))
 
 
 def _chosen_patience() -> float | None:
