@@ -36,7 +36,7 @@ def _headline(result: Result) -> str:
     criteria, best = result.criteria, result.best
     if miss := result.nearest_miss:
         why = standing.shortfall(criteria, miss)
-        return f"No feasible point was found. The nearest miss, evaluation {miss.id}, {why}:"
+        return f"No feasible point has been found. The nearest miss, evaluation {miss.id}, {why}:"
     if best is None:
         if any(each.source == criteria.target and each.status == "ok" for each in result.earlier):
             return "No feasible point yet: the earlier data break the bounds or known constraints."

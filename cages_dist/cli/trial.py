@@ -19,7 +19,7 @@ from cages_dist.core.records import Evaluation, Query
 from cages_dist.core.terminal import UNITS, amount, console, printable
 from cages_dist.search.optimizer import Optimizer
 from cages_dist.storage.study.code import reporting_user_errors
-from cages_dist.storage.warm_start import load_earlier
+from cages_dist.storage.warm_start import read_earlier
 from cages_workers.messages import Measurement, Task
 
 logger = logging.getLogger(__name__)
@@ -40,8 +40,10 @@ def run_trial(origin: Origin, backend: str | None, address: str | None) -> bool:
         check_simulators(problem, settings["backend"])
     out.print(_description(optimizer))
     if path := settings.get("warm_start"):
-        earlier = load_earlier(path, problem, cost_unit=optimizer.cost_unit)
-        out.print(printable(f"{len(earlier)} earlier evaluations in {path}."))
+        columns = settings.get("warm_start_columns")
+        earlier = read_earlier(path, problem, cost_unit=optimizer.cost_unit, columns=columns)
+        for line in earlier.summary():
+            out.print(printable(line))
 
     work_dir = Path(tempfile.mkdtemp(prefix="cages-check-"))
     works = False

@@ -117,6 +117,18 @@ def test_check_reviews_the_outputs(cages, study, code, words):
     assert words in printed
 
 
+def test_check_says_how_earlier_data_is_read(cages):
+    wing()
+    Path("old.csv").write_text("span,source,drag,lift\n0.9,fine,0.81,0.9\n# 0.8,fine,0,1\n")
+    study = Path("study.toml")
+    keys = 'warm_start = "old.csv"\nwarm_start_columns = { span = "x" }\n'
+    study.write_text(keys + study.read_text())
+    code, printed = cages("check", "--backend", "inline")
+    assert code == 0
+    assert "1 earlier evaluation in" in printed
+    assert re.search("'span' as .*x", printed)
+
+
 def run_wing(cages, budget=40):
     """What the run printed, and then its status as JSON."""
     code, printed = cages(
@@ -145,7 +157,7 @@ def test_the_terminal_shows_the_nearest_miss(cages):
     breach = f"breaks 'lift >= 3' by {3 - miss.outputs['lift']:.3g}"
     assert f"none feasible yet; the nearest {breach}" in printed
     assert (
-        f"No feasible point was found. The nearest miss, evaluation {miss.id}, {breach}" in printed
+        f"No feasible point has been found. The nearest miss, evaluation {miss.id}, {breach}" in printed
     )
     assert (status["best_value"], status["best_outputs"]) == (None, None)
     assert status["nearest_miss"]["parameters"] == miss.parameters
