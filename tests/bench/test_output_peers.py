@@ -1,4 +1,5 @@
 import math
+import signal
 
 import numpy as np
 import pytest
@@ -80,6 +81,21 @@ def test_failures_are_charged_and_left_behind(name):
     assert len(calls) == 30
     assert cost > 1
     assert math.isfinite(value)
+
+
+def test_nomad_does_not_swallow_an_interrupt():
+    calls = []
+
+    def interrupted(x):
+        if len(calls) == 3:
+            signal.raise_signal(signal.SIGINT)
+        return outputs(x)
+
+    with pytest.raises(KeyboardInterrupt):
+        OUTPUT_PEERS["nomad"].run(toy("constrained", 20, calls, interrupted), 0)
+    assert OUTPUT_PEERS["nomad"].run(toy("constrained", 20, []), 0)
+    with pytest.raises(KeyboardInterrupt):
+        signal.raise_signal(signal.SIGINT)
 
 
 def test_a_run_without_a_feasible_point_has_no_value():

@@ -3,6 +3,7 @@
 The local ones begin at the first, with a `radius` in shares of each range.
 """
 
+import signal
 import warnings
 from typing import Any
 
@@ -12,6 +13,7 @@ from scipy.optimize import NonlinearConstraint, minimize
 from cages_dist.bench.output_peers.stage import Stage
 from cages_dist.core.space import Array
 
+NOMAD_INTERRUPTED = -5
 # NSGA-II's usual 100 would leave no budget for a second generation.
 GENERATIONS, POPULATIONS = 8, (10, 100)
 
@@ -56,7 +58,11 @@ def nomad(stage: Stage, starts: Array, radius: float, seed: int) -> None:
     # Its random stream outlives a run.
     PyNomad.setSeed(seed)
     PyNomad.resetRandomNumberGenerator()
-    PyNomad.optimize(blackbox, first.x.tolist(), [0] * dimensions, [1] * dimensions, options)
+    ended = PyNomad.optimize(blackbox, [*first.x], [0] * dimensions, [1] * dimensions, options)
+    # It takes Ctrl-C for itself, and does not give it back.
+    signal.signal(signal.SIGINT, signal.getsignal(signal.SIGINT))
+    if ended["run_flag"] == NOMAD_INTERRUPTED:
+        raise KeyboardInterrupt
     if raised:
         raise raised[0]
 
@@ -77,7 +83,7 @@ def optuna_gp(stage: Stage, starts: Array, radius: float, seed: int) -> None:
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     with warnings.catch_warnings(action="ignore", category=optuna.exceptions.ExperimentalWarning):
         sampler = optuna.samplers.GPSampler(seed=seed, deterministic_objective=True)
-    directions = ["minimize"] * len(stage.problem.criteria.directions)
+    directions = [optuna.study.StudyDirection.MINIMIZE] * len(stage.problem.criteria.directions)
     study = optuna.create_study(sampler=sampler, directions=directions)
     names = stage.problem.space.labels
     for start in starts:
