@@ -1,5 +1,7 @@
 """Best value against cost, with a line for each method."""
 
+from textwrap import fill
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -47,6 +49,6 @@ def plot(comparison: Comparison) -> Figure:
         axes.set(yscale="log", ylim=(min(means) / 2, max(means) * 2))
     score = "hypervolume" if case.kind == "fronts" else "best value"
     axes.set(xlim=(0, case.budget), xlabel="total cost", ylabel=f"{score} ({comparison.better})")
-    axes.set_title(f"{case.name}: {case.summary}", loc="left", color=INK, fontsize=10.5)
+    axes.set_title(fill(f"{case.name}: {case.summary}", 80), loc="left", color=INK, fontsize=10.5)
     figure.legend(loc="outside right center", frameon=False, fontsize=9)
     return figure

@@ -76,6 +76,8 @@ def _voltages(model: str, factors: Array) -> Array:
     inputs = {f"factor{index}": factor for index, factor in enumerate(factors)}
     span = READING_TIMES[[0, -1]]
     solution = _pulsed_cell(model).solve(span, t_interp=READING_TIMES, inputs=inputs)
+    if solution.t[-1] < span[-1]:
+        raise RuntimeError(f"the cell stopped at {solution.t[-1]:.0f} s: {solution.termination}")
     return np.asarray(solution[VOLTAGE].entries)
 
 
