@@ -95,6 +95,7 @@ def test_a_narrow_pattern_does_not_give_the_last_value_before_a_blow_up(read, wo
     pattern = r"^step \d+: drag = +([\d.]+)"
     assert math.isnan(read(f"step 9: drag = 1.5\nstep 10: drag =  {word}\n", pattern))
     assert read(f"step 9: drag = 1.5\nlimit on drag = {word}\n*** done ***\n", pattern) == 1.5
+    assert read(f"drag = 1.5\nlimit on drag = {word}\n", r"drag = ([\d.]+)") == 1.5
 
 
 @pytest.mark.parametrize(
@@ -167,7 +168,7 @@ def test_json_may_have_a_solvers_own_numbers(read):
     ("text", "pattern", "message"),
     [
         ('{"a": 1,\n"b": [\n1.5', None, "in out.json: not valid JSON.*line 3"),
-        ('{"a": "text"}', None, "a JSON object with a number"),
+        ('{"a": "text"}', None, "a JSON object with numbers"),
         ('{"a": {"b": 1}, "a.b": 2}', None, "'a.b' is given twice"),
         ('{"a":' * 5000 + "1" + "}" * 5000, None, "nested too deeply"),
         (json.dumps({"a": [0] * 100_001}), None, "limit of 100,000 numbers"),

@@ -17,9 +17,9 @@ SOLVER = """BEGIN {
 PATTERNS = {"a": r"a = (\S+)", "b": r"b = (\S+)"}
 
 
-def run(folder, keep, aims, evaluations=20, **options):
+def run(folder, keep, aims, evaluations=20, names=("fine", "coarse"), **options):
     solver = Command(["awk", "-v", "x={x}", SOLVER], pattern=PATTERNS, keep=keep)
-    sources = [Source("fine", solver, cost=2), Source("coarse", solver, cost=1)]
+    sources = [Source(name, solver, cost=2 if name == "fine" else 1) for name in names]
     problem = Problem({"x": (0, 1)}, sources, start={"x": 0.85}, **aims)
     options |= {"backend": "inline", "progress": False, "run_dir": folder}
     result = optimize(problem, max_evaluations=evaluations, **options)
@@ -42,7 +42,8 @@ def test_the_best_point_and_the_failures_are_kept(tmp_path):
 
 
 def test_the_whole_front_is_kept(tmp_path):
-    result, kept = run(tmp_path, "best", {"objective": {"a": "minimize", "b": "minimize"}}, 30)
+    aims = {"objective": {"a": "minimize", "b": "minimize"}}
+    result, kept = run(tmp_path, "best", aims, 30, ["fine"])
     assert kept == ids(result.pareto)
     assert len(kept) > 1
 

@@ -26,7 +26,7 @@ def read(path: Path, where: str, pattern: Patterns | None) -> Reading:
     last = next(reversed(last_lines(path)), None)
     if not _is_json(path, last or ""):
         return _value(last, f"a number alone on the last line of {where}")
-    return _outputs(_in_json(path), where, "a JSON object with a number in it")
+    return _outputs(_in_json(path), where, "a JSON object with numbers that are not text")
 
 
 def _is_json(path: Path, last_line: str) -> bool:
@@ -119,9 +119,12 @@ def _diverges_after(match: re.Match[str]) -> bool:
     """
     if not any(map(str.isalpha, label := _label(match))):
         return False
-    rest, count = NOT_FINITE.subn(lambda _: match[1] or "", match.string[match.end() - 1 :])
+    rest, count = NOT_FINITE.subn(lambda _: match[1] or "", match.string[max(match.end() - 1, 0) :])
     return bool(count) and any(_label(each) == label for each in match.re.finditer(rest, 1))
 
 
 def _label(match: re.Match[str]) -> str:
-    return re.sub(r"[-+\d.\s]+", "", match.string[match.start() : max(match.start(1), 0)])
+    """What leads up to the group from the start of its line, less numbers and spaces."""
+    line = match.string[max(match.start() - 200, 0) : match.start()].rpartition("\n")[2]
+    lead = line + match.string[match.start() : max(match.start(1), 0)]
+    return re.sub(r"\d[eEdD]|[-+\d.\s]", "", lead)

@@ -38,8 +38,13 @@ def load_object(reference: str, base: Path) -> Any:
 
 def _load_file(path: Path) -> ModuleType:
     """Import a file once, with the modules beside it in reach as they are for a script."""
-    if not path.is_file():
-        siblings = sorted(each.name for each in path.parent.glob("*.py"))
+    try:
+        siblings = (
+            None if path.is_file() else sorted(each.name for each in path.parent.glob("*.py"))
+        )
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if siblings is not None:
         raise InputError(f"in {path.parent}: {unknown('file', path.name, siblings[:20])}")
     root, name = path.parent, path.stem
     while (root / "__init__.py").is_file() and root.name.isidentifier():

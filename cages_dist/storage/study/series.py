@@ -2,21 +2,25 @@
 
 import csv
 import re
-from itertools import islice
+from bisect import bisect
+from itertools import chain, islice
 from pathlib import Path
 
 from cages_dist.core.errors import InputError, unknown
 from cages_dist.core.spelling import fold
+from cages_dist.storage.study.faults import at_key
 from cages_dist.storage.text import read_text
 from cages_dist.storage.warm_start.numbers import NumberReader
 from cages_workers.values import MAX_NUMBERS
 
 MAX_BYTES = 50 * 10**6
 
-_MAX_TITLE_LINES = 100
+_MAX_TITLE_LINES, _MAX_LINES = 100, 3 * MAX_NUMBERS
 _REMARK = re.compile(r"\s*(#(?!N/A|NV|[\w/]+[!?])|%|//)")  # A spreadsheet's #N/A is no remark.
 _FILLED = re.compile(r'[^\s,;"]')
-_HAS_NUMBER = re.compile(r'(^|[,;\t])[ "]*+[-+−]?\.?\d[-+−\d.EeDd]*+($|[\s,;"])')
+_HAS_NUMBER = re.compile(
+    r'(^|[,;\t])[ "]*+[-+−]?(\.?\d[-+−\d.ed]*+|nan|inf|n/?a|#[\w/]+[!?]?)($|[\s,;"])', re.I
+)
 _UNIT = re.compile(r"[(\[][^(\[]*[)\]]$")
 
 Line = tuple[int, str]
@@ -29,45 +33,55 @@ def read_series(path: Path, column: str | int | None, *, likely: str | None = No
     """
     wanted = column if isinstance(column, str) else likely
     text = read_text(path, max_bytes=MAX_BYTES, names=[wanted or ""])
-    heading, body = _header_and_body(text, wanted)
-    delimiter = _delimiter(body[0][1], heading)
-    header = [] if heading is None else _cells(heading, delimiter)
-    rows = {f"row {number}": _cells(line, delimiter) for number, line in body}
+    lines = list(enumerate(re.split(r"\r?\r?\n|\r", text.rstrip(), maxsplit=_MAX_LINES), start=1))
+    if len(lines) > _MAX_LINES:
+        raise InputError(f"expected at most {MAX_NUMBERS:,} numbers, got more lines than that")
+    header, body, delimiter = _layout(lines, wanted)
+    rows = _rows(body, delimiter)
     if column is None and not header and len(rows) == 1:
         [row] = rows.values()
         rows = {f"column {number}": [cell] for number, cell in enumerate(row, start=1)}
-    if len(rows) > MAX_NUMBERS:
-        raise InputError(f"expected at most {MAX_NUMBERS:,} numbers, got more")
     width = len(header or next(iter(rows.values())))
+    # In a lone column, a blank line is an empty cell.
+    rows = {place: row for place, row in rows.items() if row or width == 1}
+    if len(rows) > MAX_NUMBERS:
+        raise InputError(f"expected at most {MAX_NUMBERS:,} numbers, got {len(rows):,}")
     at = _position(column, wanted, header, width)
-    cells = (cell for row in rows.values() for cell in row)
-    reader = NumberReader(cells, "," if ";" in body[0][1] else ".")
+    has_semicolons = any(";" in line for _, line in body)
+    reader = NumberReader(chain(*rows.values()), "," if has_semicolons else ".")
     numbers = []
     for place, row in rows.items():
-        # Between spaces, an empty cell would let its neighbour slide into its place.
-        if len(row) > width or (len(row) < width and delimiter == " "):
-            raise InputError(f"{place}: expected {width} cells, got {len(row)}")
-        numbers.append(_number(reader, place, "".join(row[at : at + 1])))
+        with at_key(place):
+            # Between spaces, an empty cell would let its neighbour slide into its place.
+            if len(row) > width or (len(row) < width and delimiter == " "):
+                raise InputError(f"expected {width} cells, got {len(row)}")
+            numbers.append(_finite(reader, "".join(row[at : at + 1])))
     return numbers
 
 
-def _header_and_body(text: str, wanted: str | None) -> tuple[str | None, list[Line]]:
-    """The header is the line that names the column, even in a remark, or the last of the title."""
-    numbered = enumerate(re.split(r"\r?\r?\n|\r", text), start=1)
-    lines = [(number, line) for number, line in numbered if _FILLED.search(line)]
-    unremarked = (each for each in lines if not _REMARK.match(each[1]))
-    body = list(islice(unremarked, _MAX_TITLE_LINES + MAX_NUMBERS + 1))
-    starts = [
-        at for at, (_, line) in enumerate(body[:_MAX_TITLE_LINES]) if _HAS_NUMBER.search(line)
-    ]
-    if not starts:
+def _layout(lines: list[Line], wanted: str | None) -> tuple[list[str], list[Line], str]:
+    """The header, the lines below it that are not remarks, and the delimiter.
+
+    The header names the column, even in a remark. Or else it is the text above the numbers.
+    """
+    body = [each for each in lines if not _REMARK.match(each[1])]
+    filled = list(islice((each for each in body if _FILLED.search(each[1])), _MAX_TITLE_LINES))
+    numeric = [each for each in filled if _HAS_NUMBER.search(each[1])]
+    if not numeric:
         raise InputError("expected a table of numbers, got no numbers")
-    for start in starts:
-        above = lines.index(body[start]) - 1
-        heading = lines[above][1].lstrip(" #%/") if above >= 0 else ""
-        if _named(wanted, _cells(heading, _delimiter(body[start][1], heading))):
-            return heading, body[start:]
-    return body[starts[0] - 1][1] if starts[0] else None, body[starts[0] :]
+
+    def headed_by(number: int, heading: str) -> tuple[list[str], list[Line], str]:
+        delimiter = _delimiter(next(line for n, line in numeric if n > number), heading)
+        return _cells(heading, delimiter), body[bisect(body, (number + 1,)) :], delimiter
+
+    for number, line in reversed(lines[: numeric[-1][0] - 1][:_MAX_TITLE_LINES]):
+        if _named(wanted, (layout := headed_by(number, line.lstrip(" #%/")))[0]):
+            return layout
+    if title := filled[: filled.index(numeric[0])]:
+        # In a lone column, all text but the first line is a cell, and must not pass for a title.
+        layout = headed_by(*title[-1])
+        return layout if len(layout[0]) > 1 else headed_by(*title[0])
+    return [], body[body.index(numeric[0]) :], _delimiter(numeric[0][1], None)
 
 
 def _delimiter(row: str, heading: str | None) -> str:
@@ -78,14 +92,25 @@ def _delimiter(row: str, heading: str | None) -> str:
     return next((each for each in choices if all(each in line for line in lines)), ";")
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
+def _rows(body: list[Line], delimiter: str) -> dict[str, list[str]]:
+    lines = (line.strip(" ") for _, line in body)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    rows, first = {}, 0
     try:
-        cells = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
+        for cells in reader:
+            while cells and not cells[-1].strip():
+                cells.pop()
+            rows[f"row {body[first][0]}"], first = cells, reader.line_num
     except csv.Error as error:
-        raise InputError(f"not a table: {error}") from None
-    while cells and not cells[-1].strip():
-        cells.pop()
-    return cells
+        raise InputError(f"row {body[first][0]}: check its quotation marks ({error})") from None
+    return rows
+
+
+def _cells(heading: str, delimiter: str) -> list[str]:
+    try:
+        return _rows([(0, heading)], delimiter)["row 0"]
+    except InputError:  # A title may quote as it likes.
+        return [heading]
 
 
 def _named(wanted: str | None, header: list[str]) -> list[int]:
@@ -114,14 +139,11 @@ def _position(column: str | int | None, wanted: str | None, header: list[str], w
     return found[0] if found else 0
 
 
-def _number(reader: NumberReader, place: str, cell: str) -> float:
-    try:
-        number = reader.read(cell)
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+def _finite(reader: NumberReader, cell: str) -> float:
+    number = reader.read(cell)
     if number is None:
         raise InputError(
-            f"{place}: expected a finite number, got {cell!r}; to leave a measurement out, give "
-            "it any number and the weight 0"
+            f"expected a finite number, got {cell!r}; to leave a measurement out, give it "
+            "any number and the weight 0"
         )
     return number

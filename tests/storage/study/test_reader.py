@@ -188,6 +188,11 @@ MISTAKES = {
     with_parameter("a = { choices = [1, 2] }"): "parameter 'a': .*categorical",
     with_parameter('backend = "ray"'): "'backend' belongs at the top",
     "a = " + "[" * 5000: "nested too deeply",
+    "budget." + "a." * 60 + "a = 1": "budget: it is nested too deeply",
+    "a." * 10**5 + "a = 1": "line 1: a key is nested too deeply",
+    with_parameter("a = " + "9" * 400): "parameters.a: the number is too large",
+    'out = "a\\u0000"\n' + STUDY: "out: expected no null character",
+    STUDY.replace("sim.py", "s" * 300 + ".py"): "File name too long",
     "#" * 10**6 + "\n": "at most 1 MB",
 }
 
