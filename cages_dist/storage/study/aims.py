@@ -77,7 +77,8 @@ def _numbers(key: str, given: Any, base: Path, *, likely: str | None = None) -> 
         if isinstance(given, str | dict):
             table = ColumnTable.model_validate({"file": given} if isinstance(given, str) else given)
             try:
-                return read_series(resolve(table.file, base), table.column, likely=likely)
+                path = resolve(table.file, base)
+                return read_series(path, table.column, likely=likely, sheet=table.sheet)
             except InputError as error:
                 raise InputError(f"{table.file}: {error}") from None
         for each in given if isinstance(given, list) else [given]:

@@ -108,6 +108,7 @@ class ColumnTable(Table):
 
     file: str
     column: Annotated[Any, AfterValidator(_heading_or_number)] = None
+    sheet: str | None = None
 
 
 class SourceTable(Table):

@@ -1,116 +1,89 @@
-"""Reads one series of numbers, such as the measurements of a fit, from a user's file."""
+"""Reads one series of numbers, such as the measurements of a fit, from a user's table."""
 
-import csv
+import io
 import re
-from bisect import bisect
-from itertools import chain, islice
+from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from cages_dist.core.errors import InputError, unknown
 from cages_dist.core.spelling import fold
 from cages_dist.storage.study.faults import at_key
-from cages_dist.storage.text import read_text
-from cages_dist.storage.warm_start.numbers import NumberReader
+from cages_dist.storage.text import decodings, read_bytes
+from cages_dist.storage.warm_start import delimited, workbook
+from cages_dist.storage.warm_start.headings import split_unit, uncommented
+from cages_dist.storage.warm_start.numbers import NumberReader, starts_as_number
+from cages_dist.storage.warm_start.sheet import COMMENT, Row, Sheet, filled_rows, text_of
 from cages_workers.values import MAX_NUMBERS
 
 MAX_BYTES = 50 * 10**6
 
-_MAX_TITLE_LINES, _MAX_LINES = 100, 3 * MAX_NUMBERS
-_REMARK = re.compile(r"\s*(#(?!N/A|NV|[\w/]+[!?])|%|//)")  # A spreadsheet's #N/A is no remark.
-_FILLED = re.compile(r'[^\s,;"]')
-_HAS_NUMBER = re.compile(
-    r'(^|[,;\t])[ "]*+[-+−]?(\.?\d[-+−\d.ed]*+|nan|inf|n/?a|#[\w/]+[!?]?)($|[\s,;"])', re.I
-)
-_UNIT = re.compile(r"[(\[][^(\[]*[)\]]$")
-
-Line = tuple[int, str]
+# What stands for a missing number, though it looks like a heading or a remark.
+_NO_NUMBER = re.compile(r"[-+]?(nan|inf)|n/?a|#(n/a|nv|[\w/]+[!?])", re.IGNORECASE)
+_TWO_NUMBERS = re.compile(r"[-+]?[\d.]++\s++[-+]?[\d.]++")
+_LONE_NUMBER = re.compile(r"[-+−]?[.,]?\d[^\s;|]*")
 
 
-def read_series(path: Path, column: str | int | None, *, likely: str | None = None) -> list[float]:
+def read_series(
+    path: Path, column: str | int | None, *, likely: str | None = None, sheet: str | None = None
+) -> list[float]:
     """The numbers under a heading, or in a column counted from 1.
 
     With no `column`, they are under the heading `likely`, or else the file's only column or row.
     """
     wanted = column if isinstance(column, str) else likely
-    text = read_text(path, max_bytes=MAX_BYTES, names=[wanted or ""])
-    lines = list(enumerate(re.split(r"\r?\r?\n|\r", text.rstrip(), maxsplit=_MAX_LINES), start=1))
-    if len(lines) > _MAX_LINES:
-        raise InputError(f"expected at most {MAX_NUMBERS:,} numbers, got more lines than that")
-    header, body, delimiter = _layout(lines, wanted)
-    rows = _rows(body, delimiter)
-    if column is None and not header and len(rows) == 1:
-        [row] = rows.values()
-        rows = {f"column {number}": [cell] for number, cell in enumerate(row, start=1)}
-    width = len(header or next(iter(rows.values())))
-    # In a lone column, a blank line is an empty cell.
-    rows = {place: row for place, row in rows.items() if row or width == 1}
-    if len(rows) > MAX_NUMBERS:
-        raise InputError(f"expected at most {MAX_NUMBERS:,} numbers, got {len(rows):,}")
-    at = _position(column, wanted, header, width)
-    has_semicolons = any(";" in line for _, line in body)
-    reader = NumberReader(chain(*rows.values()), "," if has_semicolons else ".")
+    table = _table(read_bytes(path, max_bytes=MAX_BYTES), wanted, sheet)
+    rows, width = [row for row in table.rows if not _is_remark(row.text(0))], len(table.header)
+    is_bare = table.header[0] == "column 1"
+    if column is None and len(rows) == 1 and is_bare:
+        rows = [Row(*each) for each in zip(table.header, zip(rows[0].cells), strict=True)]
+        width = 1
+    if not 1 <= len(rows) <= MAX_NUMBERS:
+        raise InputError(f"expected 1 to {MAX_NUMBERS:,} numbers, got {len(rows):,}")
+    at = _position(column, wanted, table.header[:width])
+    _check_layout(table, is_bare=is_bare)
+    reader = NumberReader((cell for row in rows for cell in row.cells), table.decimal_mark)
     numbers = []
-    for place, row in rows.items():
-        with at_key(place):
-            # Between spaces, an empty cell would let its neighbour slide into its place.
-            if len(row) > width or (len(row) < width and delimiter == " "):
-                raise InputError(f"expected {width} cells, got {len(row)}")
-            numbers.append(_finite(reader, "".join(row[at : at + 1])))
+    for row in rows:
+        with at_key(row.place):
+            _check_shape(row, width, spaced=table.spaced)
+            if (number := reader.read(row.cell(at))) is None:
+                raise InputError(
+                    f"expected a finite number, got {row.text(at)!r}; to leave a measurement out, "
+                    "give it any number and the weight 0"
+                )
+            numbers.append(number)
     return numbers
 
 
-def _layout(lines: list[Line], wanted: str | None) -> tuple[list[str], list[Line], str]:
-    """The header, the lines below it that are not remarks, and the delimiter.
+def _table(data: bytes, wanted: str | None, sheet: str | None) -> Sheet:
+    def recognise(cells: Iterable[Any]) -> int:
+        return bool(_named(wanted, [text_of(cell)[:200] for cell in cells]))
 
-    The header names the column, even in a remark. Or else it is the text above the numbers.
-    """
-    body = [each for each in lines if not _REMARK.match(each[1])]
-    filled = list(islice((each for each in body if _FILLED.search(each[1])), _MAX_TITLE_LINES))
-    numeric = [each for each in filled if _HAS_NUMBER.search(each[1])]
-    if not numeric:
-        raise InputError("expected a table of numbers, got no numbers")
-
-    def headed_by(number: int, heading: str) -> tuple[list[str], list[Line], str]:
-        delimiter = _delimiter(next(line for n, line in numeric if n > number), heading)
-        return _cells(heading, delimiter), body[bisect(body, (number + 1,)) :], delimiter
-
-    for number, line in reversed(lines[: numeric[-1][0] - 1][:_MAX_TITLE_LINES]):
-        if _named(wanted, (layout := headed_by(number, line.lstrip(" #%/")))[0]):
-            return layout
-    if title := filled[: filled.index(numeric[0])]:
-        # In a lone column, all text but the first line is a cell, and must not pass for a title.
-        layout = headed_by(*title[-1])
-        return layout if len(layout[0]) > 1 else headed_by(*title[0])
-    return [], body[body.index(numeric[0]) :], _delimiter(numeric[0][1], None)
+    if data.startswith(workbook.SIGNATURE):
+        return workbook.from_workbook(data, sheet, recognise, MAX_BYTES)
+    if sheet is not None:
+        raise InputError("only a workbook has sheets, and this is none")
+    text = next(decodings(data, [wanted or ""]))
+    return _lone_column(text) or delimited.from_text(text, recognise)
 
 
-def _delimiter(row: str, heading: str | None) -> str:
-    """A comma may be a decimal mark, so it counts only if the header or the spacing agrees."""
-    lines = [row.strip(" "), (heading or row).strip(" ")]
-    spaced = heading is None and re.search(r"\d +[-+−]?\d", row)
-    choices = ";\t ," if spaced else ";\t, "
-    return next((each for each in choices if all(each in line for line in lines)), ";")
+def _lone_column(text: str) -> Sheet | None:
+    """A number on each line, perhaps under one heading. A comma in it is then no delimiter."""
+    lines = enumerate(io.StringIO(text, newline=None), start=1)
+    rows = (Row(f"row {number}", [line.strip().strip('"')]) for number, line in lines)
+    cells = filled_rows(row for row in rows if not _is_remark(row.text(0)))
+    top = [row.text(0) for row in cells[:2]]
+    if not top or re.search(r"[,;\t|]", top[0]) or not _LONE_NUMBER.fullmatch(top[-1]):
+        return None
+    if starts_as_number(top[0]) or _NO_NUMBER.fullmatch(top[0]):
+        return Sheet(["column 1"], [replace(cells[0], after_gap=False), *cells[1:]])
+    return Sheet(top[:1], cells[1:])
 
 
-def _rows(body: list[Line], delimiter: str) -> dict[str, list[str]]:
-    lines = (line.strip(" ") for _, line in body)
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
-    rows, first = {}, 0
-    try:
-        for cells in reader:
-            while cells and not cells[-1].strip():
-                cells.pop()
-            rows[f"row {body[first][0]}"], first = cells, reader.line_num
-    except csv.Error as error:
-        raise InputError(f"row {body[first][0]}: check its quotation marks ({error})") from None
-    return rows
-
-
-def _cells(heading: str, delimiter: str) -> list[str]:
-    try:
-        return _rows([(0, heading)], delimiter)["row 0"]
-    except InputError:  # A title may quote as it likes.
-        return [heading]
+def _is_remark(text: str) -> bool:
+    return bool(COMMENT.match(text)) and not _NO_NUMBER.fullmatch(text)
 
 
 def _named(wanted: str | None, header: list[str]) -> list[int]:
@@ -118,32 +91,42 @@ def _named(wanted: str | None, header: list[str]) -> list[int]:
     if wanted is None:
         return []
     exact = [at for at, name in enumerate(header) if name.strip() == wanted]
-    spellings = ({name, _UNIT.sub("", name)} for name in map(fold, header))
+    spellings = ({fold(uncommented(name)), fold(split_unit(name)[0])} for name in header)
     return exact or [at for at, each in enumerate(spellings) if fold(wanted) in each]
 
 
-def _position(column: str | int | None, wanted: str | None, header: list[str], width: int) -> int:
+def _position(column: str | int | None, wanted: str | None, header: list[str]) -> int:
     if isinstance(column, int):
-        if not 1 <= column <= width:
-            raise InputError(f"expected a column from 1 to {width}, got {column}")
+        if not 1 <= column <= len(header):
+            raise InputError(f"expected a column from 1 to {len(header)}, got {column}")
         return column - 1
     if len(found := _named(wanted, header)) > 1:
         raise InputError(f"two columns are called {wanted!r}; give the number of the right one")
     if not found and column is not None:
         raise unknown("column", column, header[:50])
-    if not found and width > 1:
+    if not found and len(header) > 1:
         raise InputError(
-            f'it has {width} columns, so say which, as in {{ file = "data.csv", column = 2 }}; '
-            "if it is one column with decimal commas, give it a heading"
+            f'it has {len(header)} columns, so say which, as in {{ file = "data.csv", column = 2 }}'
+            "; if it is one column with decimal commas, give it a heading"
         )
     return found[0] if found else 0
 
 
-def _finite(reader: NumberReader, cell: str) -> float:
-    number = reader.read(cell)
-    if number is None:
-        raise InputError(
-            f"expected a finite number, got {cell!r}; to leave a measurement out, give it "
-            "any number and the weight 0"
-        )
-    return number
+def _check_layout(table: Sheet, *, is_bare: bool) -> None:
+    """Without a header to go by, the wrong line may pass for the first, or the wrong delimiter."""
+    for row in table.title:
+        if all(starts_as_number(cell) for cell in map(text_of, row.cells) if cell):
+            raise InputError(f"{row.place}: it has numbers, but not as many as the rows below")
+    for row in table.rows if is_bare and len(table.header) > 1 else ():
+        if any(_TWO_NUMBERS.fullmatch(text_of(cell)) for cell in row.cells):
+            raise InputError(f"{row.place}: it is unclear what divides its cells; add a header")
+
+
+def _check_shape(row: Row, width: int, *, spaced: bool) -> None:
+    if row.dismissed:
+        raise InputError(f"{row.dismissed}; remove the row if it is no measurement")
+    if row.after_gap and width == 1:
+        raise InputError("the line above it is blank, which may be a missing number")
+    # Between spaces, an empty cell would let its neighbour slide into its place.
+    if any(map(text_of, row.cells[width:])) or (spaced and len(row.cells) < width):
+        raise InputError(f"expected {width} cells, got {len(row.cells)}")

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from openpyxl import Workbook
 
 from cages_dist.core.errors import InputError
 from cages_dist.storage.study import load_study
@@ -71,7 +72,7 @@ FILES = {
     "a heading in a remark": ('"m.csv"', "# t p\n0 1.5\n1  -0.25\n3 1200\n"),
     "the output's name": ('"m.csv"', "Run 7\n\nt,P,note\n0,1.5,a\n1,-0.25,\n#2,9,\n3,1200,b\n"),
     "a unit in the heading": ('"m.csv"', "t (s),p (Pa)\n0,1.5\n1,-0.25\n3,1200\n"),
-    "a note of two lines": ('"m.csv"', 'n,p\n"a\n7,8",1.5\n\nb,-0.25\nc,1200\n'),
+    "a note of two lines": ('"m.csv"', 'n,p\n"a\n7",1.5\n\nb,-0.25\nc,1200\n'),
     "a German sheet": (
         '{ file = "m.csv", column = "Größe" }',
         "Zeit;Größe\r\n0;1,5\r\n1;-0,25\r\n2;1.200,0\r\n".encode("cp1252"),
@@ -86,11 +87,25 @@ def test_every_form_of_a_file_gives_the_same_data(load, form):
     assert load(fit(key), data=data).problem.objective.data.tolist() == MEASURED
 
 
+def test_data_may_be_in_a_workbook(load, folder):
+    book = Workbook()
+    book.active.append(["Notes"])
+    sheet = book.create_sheet("Run 2")
+    for row in [["Wind tunnel"], [], ["t", "p (Pa)"], *enumerate(MEASURED)]:
+        sheet.append(row)
+    book.save(folder / "m.xlsx")
+    assert load(fit('"m.xlsx"')).problem.objective.data.tolist() == MEASURED
+    sheet.append([None, "=SUM(B4:B6)"])
+    book.save(folder / "m.xlsx")
+    with pytest.raises(InputError, match=r"row 7: .*sums up its own column"):
+        load(fit('{ file = "m.xlsx", sheet = "Run 2", column = 2 }'))
+
+
 @pytest.mark.parametrize(
     ("key", "data", "message"),
     [
         ('"gone.csv"', "", "cannot read"),
-        ('"m.csv"', "# nothing\n", "no numbers"),
+        ('"m.csv"', "# nothing\n", "numbers, got 0"),
         ('"m.csv"', "1,5\n2,5\n", "2 columns, so say which"),
         ('"m.csv"', "t,y\n1,5\n", "2 columns, so say which"),
         ('"m.csv"', "1\n#N/A\n3\n", "row 2: expected a finite number"),
@@ -98,15 +113,17 @@ def test_every_form_of_a_file_gives_the_same_data(load, form):
         ('"m.csv"', "t,p\n1,2\n2,3,5\n", "row 3: expected 2 cells, got 3"),
         ('"m.csv"', "t p q\n1 2 3\n2   4\n", "row 3: expected 3 cells, got 2"),
         ('"m.csv"', "t;p\n1;2,5\n2;1.234\n", "row 3: '1.234' is ambiguous"),
-        ('"m.csv"', "1\n\n3\n", "row 2: expected a finite number"),
+        ('"m.csv"', "1\n\n3\n", "row 3: the line above it is blank"),
         ('"m.csv"', "NaN\n2\n3\n", "row 1: expected a finite number"),
         ('"m.csv"', "p\nabout 1\n2\n", "row 2: expected a number"),
         ('"m.csv"', "y\nbroken\n2\n", "row 2: expected a number"),
-        ('"m.csv"', 'p,note\n1,"\n2,b\n', "row 2: check its quotation marks"),
+        ('"m.csv"', 'p,note\n1,"\n2,b\n', "row 2: a quotation mark is not closed"),
+        ('{ file = "m.csv", column = 1 }', "1,2\n3,4,5\n", "row 1: it has numbers, but not"),
+        ('{ file = "m.csv", column = 2 }', "0 1,5\n1 2,5\n", "unclear what divides its cells"),
         ('"m.csv"', "p,p\n1,2\n", "two columns"),
         ('{ file = "m.csv", column = "presure" }', "t,pressure\n1,2\n", "did you mean 'pressure'"),
         ('{ file = "m.csv", column = 3 }', "1 2\n3 4\n", "a column from 1 to 2"),
-        ('"m.csv"', "1\n" * 100_001, "at most 100,000"),
+        ('"m.csv"', "1\n" * 100_001, "1 to 100,000 numbers"),
     ],
     ids=lambda given: given[:20],
 )
