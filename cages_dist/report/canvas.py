@@ -82,7 +82,7 @@ def drawable(numbers: Array) -> Array:
     return np.where(np.abs(numbers) < _DRAWABLE, numbers, np.nan)
 
 
-def draw_vector(axes: Axes, vector: Array, colour: str, *, joined: bool = True) -> None:
+def draw_vector(axes: Axes, vector: Array, colour: str, *, joined: bool = True) -> Artist:
     """Each element against its index. A very long one is never `joined`, which would be slow."""
     joined &= len(vector) <= 5 * MANY
     marked = not joined or len(vector) <= 30
@@ -90,6 +90,7 @@ def draw_vector(axes: Axes, vector: Array, colour: str, *, joined: bool = True) 
     [line] = axes.plot(drawable(vector), "o" * marked + "-" * joined, color=colour, ms=size, mew=0)
     line.set(linewidth=1.4, rasterized=marked and len(vector) > MANY)
     axes.locator_params(axis="x", integer=True, nbins=5)
+    return line
 
 
 def draw_dots(

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
@@ -11,7 +12,7 @@ from cages_dist.core import standing
 from cages_dist.core.result import Result
 from cages_dist.core.space import Array, Parameter
 from cages_dist.report import analysis, canvas
-from cages_dist.report.canvas import FULL_WIDTH, INK, MUTED, plain
+from cages_dist.report.canvas import FULL_WIDTH, INK, MANY, MUTED, plain
 from cages_dist.report.verdicts import Verdict
 from cages_dist.report.wording import count, listing, number, percent, quoted
 
@@ -122,12 +123,9 @@ def plot_fit(result: Result) -> Figure:
     figure = canvas.new_figure(FULL_WIDTH, 0.6 + 2 * rows)
     below = canvas.add_axes(figure, rows, 1, rows)
     if fit.data is not None:
-        above, used = (
-            canvas.add_axes(figure, rows, 1, 1),
-            np.where(np.isnan(found), np.nan, fit.data),
-        )
-        canvas.draw_vector(above, used, INK, joined=False)
-        canvas.draw_vector(above, np.atleast_1d(point.outputs[fit.output]), colour)
+        above = canvas.add_axes(figure, rows, 1, 1)
+        data = np.where(np.isnan(found), np.nan, fit.data)
+        _draw_comparison(above, np.atleast_1d(point.outputs[fit.output]), data, colour)
         above.set_ylabel(plain(fit.output))
         above.sharex(below)
         model = "fit" if result.best else "nearest miss"
@@ -136,3 +134,12 @@ def plot_fit(result: Result) -> Figure:
     below.axhline(0, color=MUTED, linewidth=0.8)
     below.set(xlabel="element", ylabel="weighted " * (fit.weights is not None) + "residual")
     return figure
+
+
+def _draw_comparison(axes: Axes, model: Array, data: Array, colour: str) -> None:
+    canvas.draw_vector(axes, model, colour)
+    # A crowd of data would hide the model.
+    canvas.draw_vector(axes, data, INK, joined=False).set_zorder(1 if len(data) > MANY else 3)
+    low, high = np.nanmin(data), np.nanmax(data)
+    if 0 < 1000 * low < high and model.min() > 0:
+        canvas.log_scale(axes, "y", high / low)

@@ -151,7 +151,7 @@ def test_a_fit_is_drawn_against_its_data_without_those_of_weight_zero(make_resul
     objective = LeastSquares("level", data=[1, -999, 3], weights=[4, 0, 1])
     result = make_result([{"outputs": {"level": [2.5, 2, -1]}}], objective=objective)
     below, above = report.plot_fit(result).axes
-    data, model = (line.get_ydata() for line in above.lines)
+    model, data = (line.get_ydata() for line in above.lines)
     np.testing.assert_array_equal([data, model], [[1, np.nan, 3], [2.5, 2, -1]])
     np.testing.assert_array_equal(below.lines[0].get_ydata(), [3, np.nan, -4])
     assert "2 weighted residuals is 3.54. The largest is -4, at element 2" in fit.quality(result)
