@@ -66,15 +66,18 @@ def _front(result: Result) -> Table:
 def _constraints(margins: dict[str, standing.Margin]) -> Table:
     table = Table(box=box.SIMPLE_HEAD)
     table.add_column("constraint", overflow="fold")
-    modelled = all(each.active is not None for each in margins.values())
+    modelled = any(each.active is not None for each in margins.values())
     for heading in ["margin", *["active", "gain per unit relaxed"] * modelled]:
         table.add_column(heading, justify="right", no_wrap=True)
     for label, each in list(margins.items())[:_MAX_CONSTRAINTS]:
-        gain = (
-            "-" if not each.active else "cannot tell" if each.gain is None else f"{each.gain:.3g}"
-        )
-        beliefs = ["yes" if each.active else "no", gain] * modelled
-        table.add_row(printable(label), f"{each.room:.5g}", *beliefs)
+        table.add_row(printable(label), f"{each.room:.5g}", *_beliefs(each) * modelled)
     if len(margins) > _MAX_CONSTRAINTS:
         table.add_row(f"and {len(margins) - _MAX_CONSTRAINTS} more")
     return table
+
+
+def _beliefs(margin: standing.Margin) -> tuple[str, str]:
+    """Whether the constraint is active, and its gain."""
+    if not margin.active:
+        return "cannot tell" if margin.active is None else "no", "-"
+    return "yes", "cannot tell" if margin.gain is None else f"{margin.gain:.3g}"

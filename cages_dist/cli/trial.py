@@ -61,6 +61,10 @@ def run_trial(origin: Origin, backend: str | None, address: str | None) -> bool:
             out.print(printable(f"The commands' files and output are kept in {work_dir}"))
     if works:
         _print_outlook(origin, optimizer, evaluations)
+    elif (usual := settings.get("backend", backend)) != backend:
+        out.print(
+            f"This was on the backend {backend!r}. To try the study's, add --backend {usual}."
+        )
     return works
 
 

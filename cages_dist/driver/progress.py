@@ -75,6 +75,7 @@ class ProgressDisplay:
         return news and (waited >= LINE_SECONDS or self._share() >= self._drawn_share + LINE_SHARE)
 
     def _draw(self) -> None:
+        began = time.thread_time()
         self._drawn_at, self._drawn_share = time.monotonic(), self._share()
         self._drawn_rows = len(self.ledger.evaluations)
         if self._live:
@@ -82,7 +83,7 @@ class ProgressDisplay:
                 self._live.update(self._bar(), refresh=True)
         else:
             say(f"{self._standing()} | {self._counts()}")
-        self._drawing_seconds = time.monotonic() - self._drawn_at
+        self._drawing_seconds = time.thread_time() - began
 
     def _bar(self) -> Group:
         row = Table.grid(padding=(0, 1))

@@ -129,6 +129,12 @@ def test_check_says_how_earlier_data_is_read(cages):
     assert re.search("'span' as .*x", printed)
 
 
+def test_a_check_that_fails_on_another_backend_than_the_studys_says_so(cages):
+    wing(limit="lfit >= 0.8")
+    Path("study.toml").write_text('backend = "local"\n' + Path("study.toml").read_text())
+    assert "add --backend local" in cages("check", "--backend", "inline")[1]
+
+
 def run_wing(cages, budget=40):
     """What the run printed, and then its status as JSON."""
     code, printed = cages(
@@ -157,7 +163,8 @@ def test_the_terminal_shows_the_nearest_miss(cages):
     breach = f"breaks 'lift >= 3' by {3 - miss.outputs['lift']:.3g}"
     assert f"none feasible yet; the nearest {breach}" in printed
     assert (
-        f"No feasible point has been found. The nearest miss, evaluation {miss.id}, {breach}" in printed
+        f"No feasible point has been found. The nearest miss, evaluation {miss.id}, {breach}"
+        in printed
     )
     assert (status["best_value"], status["best_outputs"]) == (None, None)
     assert status["nearest_miss"]["parameters"] == miss.parameters
