@@ -10,7 +10,7 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 SWEEP = runpy.run_path(str(ROOT / "benchmarks" / "gymnasium_sweep.py"))
-EXAMPLE = ROOT / "examples" / "swimmer.py"
+EXAMPLE = ROOT / "examples" / "inverted_pendulum.py"
 
 
 @pytest.mark.parametrize(
@@ -31,9 +31,9 @@ def test_a_short_search_runs_or_is_refused_with_the_reason(name, outcome, detail
     assert detail in found[1]
 
 
-def test_the_example_improves_on_its_start(values):
+def test_the_example_learns_to_keep_the_pole_up(values):
     problem = runpy.run_path(str(EXAMPLE))["problem"]
-    [start] = values(problem, problem.start["w"])
-    command = [sys.executable, EXAMPLE, "200"]
+    [start] = values(problem, problem.first_point["w"])
+    command = [sys.executable, EXAMPLE]
     output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    assert float(re.search(r"earns (\S+),", output)[1]) > start + 20
+    assert float(re.search(r"earns (\S+),", output)[1]) > 500 > start
