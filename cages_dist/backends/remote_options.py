@@ -38,7 +38,7 @@ _IDLE = {
     "max_pending_calls",
     "allow_out_of_order_execution",
 }
-_DEFAULTS = {"num_returns": 1, "lifetime": "non_detached"}
+_DEFAULTS = {"num_returns": 1, "_num_objects_per_yield": 1, "lifetime": "non_detached"}
 _ONE_ACTOR = "Each worker has its own copy. To use one actor, start it and give it as `Actor(...)`"
 _REASONS = {
     **dict.fromkeys(["name", "namespace", "get_if_exists", "lifetime"], _ONE_ACTOR),
@@ -83,7 +83,9 @@ def warn_of_options_that_need_ray(source: Source, backend: str) -> None:
 
 
 def runtime_env(source: Source) -> dict[str, Any]:
-    return dict(_option(source, "runtime_env") or {})
+    """What the user stated, without Ray's own notes."""
+    stated = _option(source, "runtime_env", {})
+    return {key: stated[key] for key in stated if not key.startswith("_")}
 
 
 def variables(source: Source) -> dict[str, str]:

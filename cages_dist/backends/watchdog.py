@@ -56,7 +56,7 @@ class Watchdog:
             self._news.notify()
 
     def _expire(self, *_: object) -> None:
-        if self._call:
+        if (call := self._call) and time.monotonic() - call.began >= call.limit:
             raise Expired
 
     def _watch(self) -> None:

@@ -9,17 +9,33 @@ import pytest
 from cages_dist import Actor, CagesError, Source
 
 RUN = """
+import sys
 import ray  # Imported first, as by anyone who uses @ray.remote, it has read its settings already.
 from cages_dist import CagesError, Problem, Source
 from cages_dist.backends import open_backend
+from cages_workers.messages import Task
 
-sources = [Source("a", lambda p: 0), Source("b", lambda p: 0, resources={"licence": 1})]
-backend = open_backend("ray", Problem({"x": (0, 1)}, sources[:1]), workers=1)
+sys.path.append(sys.argv[1])
+import study
+
+square = ray.remote(lambda x: study.square(x))
+
+@ray.remote(runtime_env={"env_vars": {"PYTHONPATH": f"{sys.argv[1]}/pinned"}})
+def pinned(p):
+    import threadpoolctl
+    return threadpoolctl.VERSION + ray.get(square.remote(p["x"]))
+
+backend = open_backend("ray", Problem({"x": (0, 9)}, [Source("a", pinned)]), workers=1)
 while not backend.room():
     backend.wait(1)
+backend.submit(Task(0, "a", {"x": 3}))
+while not (results := backend.wait(1)):
+    pass
+print("result:", results[0].traceback or results[0].value)
 backend.close()
 
-backend = open_backend("ray", Problem({"x": (0, 1)}, sources[1:]), workers=1)
+licensed = Source("b", lambda p: 0, resources={"licence": 1})
+backend = open_backend("ray", Problem({"x": (0, 1)}, [licensed]), workers=1)
 try:
     backend.wait(0)
 except CagesError as error:
@@ -29,9 +45,15 @@ backend.close()
 
 
 def test_it_keeps_to_loopback_and_out_of_the_home_folder(confined, needs, tmp_path):
+    """Its source has a library of its own, and a task that needs a module of the driver's."""
     needs("strace")
+    (tmp_path / "pinned").mkdir()
+    (tmp_path / "pinned" / "threadpoolctl.py").write_text("VERSION = 100")
+    (tmp_path / "study.py").write_text("def square(x): return x * x")
     trace = ["strace", "-f", "--seccomp-bpf", "-e", "trace=bind,connect,sendto,sendmsg,sendmmsg"]
-    output = confined(*trace, "-o", tmp_path / "log", sys.executable, "-c", RUN, switches=False)
+    program = [sys.executable, "-c", RUN, tmp_path]
+    output = confined(*trace, "-o", tmp_path / "log", *program, switches=False)
+    assert "result: 109.0" in output
     log = (tmp_path / "log").read_text()
     addresses = set(re.findall(r'(?:inet_addr\(|AF_INET6, )"([^"]+)"', log))
     assert "127.0.0.1" in addresses

@@ -1,9 +1,11 @@
 """Simulators that raise, hang and crash, and people who stop a run."""
 
+import errno
 import multiprocessing
 import os
 import random
 import signal
+import sys
 import time
 import zlib
 from dataclasses import replace
@@ -11,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from cages_dist import Problem, Source, load_run
+from cages_dist import CagesError, Problem, Source, load_run
 from cages_dist.backends.inline import InlineBackend
 from cages_dist.core.records import Evaluation
 from cages_dist.driver.health import TRIAL, Health
@@ -223,6 +225,52 @@ def test_one_bad_worker_does_not_use_up_the_budget(run, tmp_path, caplog, fails_
     assert result.stop_reason == "budget"
     assert sum(each.status != "ok" for each in result.evaluations) <= most
     assert ("is not used for source 'fine'" in caplog.text) == (fails_in == "set-up")
+
+
+@pytest.mark.parametrize("backend", ["inline", "local"])
+def test_a_run_that_met_a_full_disk_resumes_as_if_it_had_not(bowl, run, trace, tmp_path, backend):
+    full = tmp_path / "full"
+
+    def coarse(x, value):
+        if x[0] != 0.8 and full.exists():
+            raise OSError(errno.EDQUOT, "Disk quota exceeded")
+        return value
+
+    problem, options = bowl(coarse=coarse), {"budget": 20, "backend": backend, "workers": 1}
+    whole = run(problem, **options)
+    full.touch()
+    with pytest.raises(CagesError, match="disk is full"):
+        run(problem, run_dir=tmp_path / "run", **options)
+    stopped = load_run(tmp_path / "run")
+    assert (stopped.stop_reason, len(stopped.running)) == ("error", 1)
+    assert {each.status for each in stopped.evaluations} == {"ok"}
+    full.unlink()
+    assert trace(run(problem, run_dir=tmp_path / "run", resume=True)) == trace(whole)
+
+
+UNCHECKED_WRITE = """
+import os
+from cages_dist import CagesError, Problem, Source
+from cages_dist.backends import open_backend
+from cages_workers.messages import Task
+
+def simulate(p):
+    os.system("head -c 99999 /dev/zero >field 2>/dev/null; printf 1 >value 2>/dev/null")
+    return float(open("value").read())
+
+backend = open_backend("inline", Problem({"x": (0, 1)}, [Source("a", simulate)]))
+backend.submit(Task(0, "a", {"x": 0}))
+try:
+    print(backend.wait(0))
+except CagesError as error:
+    print(error)
+"""
+
+
+def test_a_full_disk_is_found_behind_an_error_that_does_not_name_it(confined):
+    on_a_small_disk = 'mkdir small && mount -t tmpfs -o size=64k tmpfs small && cd small && "$@"'
+    output = confined("sh", "-c", on_a_small_disk, "sh", sys.executable, "-c", UNCHECKED_WRITE)
+    assert "a disk is full, for source 'a': ValueError" in output
 
 
 def test_an_error_in_a_run_with_no_folder_carries_the_evaluations(bowl, run):

@@ -1,10 +1,11 @@
 """The driver on a cluster whose workers are scripted, and come and go."""
 
 import pytest
+import ray
 
-from cages_dist import Problem
-from cages_dist.driver.health import FIRST_STREAK
-from cages_dist.driver.loop import Driver
+from cages_dist import Problem, Source
+from cages_dist.driver.health import FIRST_STREAK, LATER_STREAK, TRIAL, TRIALS
+from cages_dist.driver.loop import RETRIES, Driver
 from cages_dist.driver.run import begin
 from cages_dist.driver.settings import Settings
 from cages_dist.storage.journal import JOURNAL, Journal
@@ -70,6 +71,53 @@ def test_losing_every_worker_at_once_condemns_no_source(bowl):
     assert len(lost) > 4
     assert lost == {each.retry_of for each in result.evaluations if each.status == "ok"} - {None}
     assert result.stop_reason == "budget"
+
+
+def test_a_storm_of_pre_emptions_puts_no_source_on_trial(bowl):
+    class Spot(Cluster):
+        """Once the target has worked, it loses whatever it has not lost before."""
+
+        def measure(self, task):
+            is_new = (task.source, task.parameters) not in seen
+            seen.append((task.source, task.parameters))
+            self.lose = [task.id] if task.id and is_new else []
+            return super().measure(task)
+
+    problem, seen = bowl(size=12, costs=(2, 1)), []
+    cluster = Spot(problem, lambda now: {"fine": 1, "coarse": 24})
+    result = drive(problem, cluster, max_evaluations=60)
+    cheap = [each.status for each in result.evaluations if each.source == "coarse"]
+    assert cheap[:LATER_STREAK] == ["lost"] * LATER_STREAK
+    assert TRIAL not in {each.role for each in result.evaluations}
+
+
+def test_a_source_that_loses_every_worker_is_still_dropped(bowl, caplog):
+    class Crashing(Cluster):
+        def measure(self, task):
+            self.lose = [task.id] if task.source == "coarse" else []
+            return super().measure(task)
+
+    problem = bowl(costs=(2, 1))
+    result = drive(problem, Crashing(problem, lambda now: {"fine": 1, "coarse": 1}), budget=150)
+    assert "dropping source 'coarse'" in caplog.text
+    assert sum(each.role == TRIAL for each in result.evaluations) == TRIALS * (1 + RETRIES)
+
+
+def test_a_target_that_was_only_ever_pre_empted_is_not_called_broken(bowl):
+    problem = Problem(bowl().parameters, [bowl().target])
+    cluster = Cluster(problem, lambda now: {"fine": 1}, lose=range(RETRIES))
+    result = drive(problem, cluster, max_evaluations=RETRIES)
+    assert "may be the machine's fault" in result.stop_message
+
+
+@pytest.mark.parametrize(("stated", "attempts"), [(0, 1), (4, 5), (-1, 7)])
+def test_rays_own_limit_on_retries_holds(stated, attempts):
+    source = Source("fine", ray.remote(max_retries=stated)(lambda p: 0), cost=1)
+    problem = Problem({"x": (0, 1)}, [source])
+    cluster = Cluster(problem, lambda now: {"fine": 1}, lose=range(7))
+    result = drive(problem, cluster, max_evaluations=7, backend="ray")
+    retried = [each.retry_of is not None for each in result.evaluations]
+    assert [*retried, False].index(False, 1) == attempts
 
 
 def test_quick_failures_do_not_condemn_a_target_that_is_still_at_work(bowl):

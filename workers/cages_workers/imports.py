@@ -17,7 +17,10 @@ from types import ModuleType
 from typing import Any
 
 OWN_PACKAGES = {"cages_dist", "cages_workers"}
+_MACHINERY: Any = importlib._bootstrap
+_FIND_AND_LOAD = _MACHINERY._find_and_load
 
+_observers: dict[int, list[str]] = {}
 # What installed libraries did as they were imported: variables from and to, and folders added.
 _variables: dict[str, tuple[str | None, str]] = {}
 _folders: dict[str, None] = {}
@@ -71,29 +74,31 @@ class Imports:
 
 @contextmanager
 def _observing(imported: list[str]) -> Iterator[None]:
-    """Every first import of a module goes through this one function, whatever asked for it."""
-    machinery: Any = importlib._bootstrap
-    find_and_load = machinery._find_and_load
-
-    def observed(name: str, *others: Any) -> Any:
-        if name in sys.modules or name.partition(".")[0] in sys.stdlib_module_names:
-            return find_and_load(name, *others)
-        imported.append(name)
-        if "." in name:
-            return find_and_load(name, *others)
-        environment, path = dict(os.environ), list(sys.path)
-        module = find_and_load(name, *others)
-        if is_installed(_file(module)):
-            changed = os.environ.items() - environment.items()
-            _variables.update({key: (environment.get(key), text) for key, text in changed})
-            _folders.update(dict.fromkeys(each for each in sys.path if each not in path))
-        return module
-
-    machinery._find_and_load = observed
+    """Every first import of a module goes through one function, whatever asked for it."""
+    _observers[id(imported)] = imported
+    _MACHINERY._find_and_load = _observed_import
     try:
         yield
     finally:
-        machinery._find_and_load = find_and_load
+        del _observers[id(imported)]
+        if not _observers:  # Inline runs in several threads overlap.
+            _MACHINERY._find_and_load = _FIND_AND_LOAD
+
+
+def _observed_import(name: str, *others: Any) -> Any:
+    if name in sys.modules or name.partition(".")[0] in sys.stdlib_module_names:
+        return _FIND_AND_LOAD(name, *others)
+    for imported in list(_observers.values()):
+        imported.append(name)
+    if "." in name:
+        return _FIND_AND_LOAD(name, *others)
+    environment, path = dict(os.environ), list(sys.path)
+    module = _FIND_AND_LOAD(name, *others)
+    if is_installed(_file(module)):
+        changed = os.environ.items() - environment.items()
+        _variables.update({key: (environment.get(key), text) for key, text in changed})
+        _folders.update(dict.fromkeys(each for each in sys.path if each not in path))
+    return module
 
 
 def _repeat_effects() -> None:

@@ -68,7 +68,7 @@ def closer(simulator: Any) -> Callable[[], Any] | None:
 def is_ray(thing: Any, *kinds: str) -> bool:
     """Whether `thing` is an instance of a class of Ray's, by name, without importing Ray."""
     return any(
-        base.__name__ in kinds and base.__module__.startswith("ray.")
+        base.__name__ in kinds and base.__module__.partition(".")[0] == "ray"
         for base in type(thing).__mro__
     )
 

@@ -43,7 +43,9 @@ def for_nested_tasks(options: Mapping[str, Any], *, embedded: bool) -> dict[str,
     if embedded:
         # Tasks inherit these. A Ray of the user's own would have had them from the driver.
         folders = [folder for folder in search_path() if not is_installed(folder)]
-        variables = {"HOME": str(Path.home()), "PYTHONPATH": os.pathsep.join(folders)}
         stated = options.get("runtime_env", {})
-        options["runtime_env"] = {**stated, "env_vars": variables | stated.get("env_vars", {})}
+        variables = {"HOME": str(Path.home()), **stated.get("env_vars", {})}
+        path = filter(None, [(os.environ | variables).get("PYTHONPATH"), *folders])
+        variables["PYTHONPATH"] = os.pathsep.join(path)
+        options["runtime_env"] = {**stated, "env_vars": variables}
     return options

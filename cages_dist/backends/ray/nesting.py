@@ -16,7 +16,7 @@ from cages_dist.backends.ray import cluster
 from cages_dist.backends.ray.placement import describe
 from cages_dist.core.problem import Source
 from cages_workers.imports import is_installed
-from cages_workers.simulators import unwrapped, without_ray
+from cages_workers.simulators import without_ray
 
 logger = logging.getLogger(__name__)
 
@@ -26,21 +26,21 @@ _LOOK_SECONDS = 5.0
 def starts_tasks(source: Source) -> bool:
     """Whether the user's code, as far as it can be followed from the simulator, calls on Ray."""
     waiting = [without_ray(source.simulator), *source.args, *source.kwargs.values()]
-    seen = {}
+    seen, names = {}, set()
     while waiting:
         if id(thing := waiting.pop()) in seen:
             continue
         seen[id(thing)] = thing
-        if unwrapped(thing)[1] is not None:
-            return True
         if not isinstance(thing, FunctionType):
             waiting += _parts(thing)
         elif not is_installed(thing.__code__.co_filename):
-            names = set(_names(thing.__code__))
-            if {"ray", "remote"} <= names:
-                return True
-            waiting += _used_by(thing, names)
-    return False
+            names |= (its_names := set(_names(thing.__code__)))
+            waiting += _used_by(thing, its_names)
+    return "remote" in names and ("ray" in names or any(map(_is_remote, seen.values())))
+
+
+def _is_remote(thing: Any) -> bool:
+    return without_ray(thing) is not thing
 
 
 def _names(code: CodeType) -> Iterator[str]:
@@ -66,17 +66,11 @@ def _parts(thing: Any) -> list[Any]:
         return [thing.func, *thing.args, *thing.keywords.values()]
     if isinstance(thing, MethodType):
         return [thing.__self__]
-    if isinstance(thing, type):
-        return [each for kind in thing.__mro__ for each in vars(kind).values() if _is_code(each)]
     if isinstance(thing, staticmethod | classmethod):
         return [thing.__func__]
-    return [type(thing)]
-
-
-def _is_code(member: Any) -> bool:
-    return isinstance(member, FunctionType | staticmethod | classmethod) or bool(
-        unwrapped(member)[1] is not None
-    )
+    if isinstance(thing, type):
+        return [member for kind in thing.__mro__ for member in vars(kind).values()]
+    return [] if _is_remote(thing) else [type(thing)]
 
 
 class StarvationWatch:

@@ -1,4 +1,4 @@
-"""What every backend promises. Each test packs several sources, as a Ray actor is slow to start."""
+"""Values, costs and workers. Each test packs several sources, as a Ray actor is slow to start."""
 
 import os
 import signal
@@ -102,9 +102,9 @@ def test_a_failure_is_a_measurement_and_the_worker_carries_on(start, backend):
         raise Unpicklable
 
     bad = [diverge, odd, lambda p: sys.exit(3), lambda p: None, lambda p: np.inf, lambda p: np.nan]
-    run = start(backend, lambda p: os.getpid(), *bad)
+    run = start(backend, lambda p: os.getpid(), *bad, lambda p: input())
     pid = run.evaluate().value
-    results = [run.evaluate(name) for name in "bcdefg"]
+    results = [run.evaluate(name) for name in "bcdefgh"]
     assert {(result.status, result.value) for result in results} == {("failed", None)}
     assert all(result.cpu_seconds is not None for result in results)
     assert results[0].error == "ArithmeticError: the solver diverged"

@@ -110,8 +110,13 @@ class TestOnACluster:
         result = start("ray", Service.remote()).evaluate(x=7)
         assert (result.value, result.reported_cost) == (7, 3)
 
+    def test_an_attached_actor_with_a_full_disk_stops_the_run(self, start):
+        rig = Rig.remote(Path("/dev/full"))
+        with pytest.raises(CagesError, match=r"disk is full.*No space left"):
+            start("ray", Actor(rig, method="measure")).evaluate()
+
     def test_the_example_attaches_its_actor(self, capsys):
-        example = Path(__file__).parents[2] / "examples" / "attach_actor.py"
+        example = Path(__file__).parents[3] / "examples" / "attach_actor.py"
         result = runpy.run_path(str(example), run_name="__main__")["result"]
         trials = [each.value for each in result.evaluations if each.source == "plant"]
         assert min(trials) < trials[0]
