@@ -2,7 +2,6 @@
 
 import logging
 import os
-import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -14,6 +13,7 @@ from pathlib import Path
 from cages_dist.backends.base import disk_is_full, timed_out
 from cages_dist.backends.monitor import SourceMonitor
 from cages_dist.backends.remote_options import variables
+from cages_dist.backends.services import Services
 from cages_dist.backends.shipping import recipe
 from cages_dist.backends.watchdog import Expired, Watchdog
 from cages_dist.core.errors import CagesError, InputError
@@ -50,7 +50,7 @@ class InlineBackend:
         self._host = SimulatorHost(self._stopwatch, work_dir)
         self._watchdog = Watchdog()
         self._task: Task | None = None
-        self._had_ray = _has_ray()
+        self._services = Services()
 
     def room(self) -> list[str]:
         return [] if self._task else list(self._monitors)
@@ -72,10 +72,9 @@ class InlineBackend:
     def close(self) -> None:
         try:
             self._close_simulators()
-            self._leave_ray()
         finally:
             self._watchdog.close()
-            self._guard.close()
+            self._guard.close(spared=self._services.stop())
 
     def _set_up(self, name: str) -> None:
         monitor = self._monitors[name]
@@ -97,10 +96,10 @@ class InlineBackend:
                 reply = self._host.run(task)
         except Expired:
             measurement = timed_out(task, limit or 0, started_at, self._stopwatch.read())
-            self._leave_ray()
+            spared = self._services.stop()
             for child in set(children(os.getpid())).difference(older):
-                replace(self._guard.tree, leader=child).kill()
-            self._guard.tree.kill()
+                replace(self._guard.tree, leader=child).kill(spared=spared)
+            self._guard.tree.kill(spared=spared)
             self._rebuild(*self._monitors)
             return measurement
         if isinstance(reply, DiskFull):
@@ -124,11 +123,6 @@ class InlineBackend:
         for complaint in self._host.close(*names):
             logger.warning("%s", complaint)
 
-    def _leave_ray(self) -> None:
-        """If a simulator started Ray, and its processes were killed, it would end this one."""
-        if _has_ray() and not self._had_ray:
-            sys.modules["ray"].shutdown()
-
     @contextmanager
     def _marking_children(self) -> Iterator[None]:
         os.environ[self._guard.tree.mark] = "1"
@@ -140,7 +134,3 @@ class InlineBackend:
 
 def _recipe(source: Source) -> Recipe:
     return recipe(source)._replace(environment=variables(source))
-
-
-def _has_ray() -> bool:
-    return "ray" in sys.modules and sys.modules["ray"].is_initialized()

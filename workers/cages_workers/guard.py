@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import time
+from collections.abc import Collection
 
 from cages_workers.processes import MARK_PREFIX, ProcessTree
 
@@ -22,9 +23,9 @@ class Guard:
         )
         self.pid = self._process.pid
 
-    def close(self) -> None:
+    def close(self, *, spared: Collection[int] = ()) -> None:
         """End the tree now, and the guard with it."""
-        self.tree.kill()
+        self.tree.kill(spared=spared)
         self._process.kill()
         self._process.wait()
 

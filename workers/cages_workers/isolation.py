@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 from cages_workers.imports import Imports
-from cages_workers.process_state import FOLDER, GENERATORS, SETTINGS, reopen_streams
+from cages_workers.process_state import FOLDER, GENERATORS, SETTINGS, flush_streams, reopen_streams
 
 T = TypeVar("T")
 
@@ -59,6 +59,7 @@ class Isolation:
             reopen_streams()
             yield
         finally:
+            flush_streams()
             self._changes = {name: now for name, now in _read().items() if now != outer[name]}
             self._undo(outer)
             # It has taken a random stream over, so the next source must not start on the same one.

@@ -5,6 +5,7 @@ import shutil
 import sys
 import tempfile
 import time
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -37,8 +38,8 @@ class ProcessTree:
         name = "cages-" + self.mark.removeprefix(MARK_PREFIX)
         return Path(folder if len(folder) <= 16 else "/tmp", name)
 
-    def kill(self, *, grace: float = 0.0) -> None:
-        """End them all, apart from the caller, after `grace` seconds for the leader to leave."""
+    def kill(self, *, grace: float = 0.0, spared: Collection[int] = ()) -> None:
+        """End all but the caller and the `spared`, after `grace` seconds for the leader to go."""
         import psutil
 
         deadline = time.monotonic() + grace
@@ -46,14 +47,16 @@ class ProcessTree:
             time.sleep(0.01)
         # A member may fork while it is being killed, so look again until nobody is left.
         deadline, members = time.monotonic() + 5, set[psutil.Process]()
-        while (members := self._members(members)) and time.monotonic() < deadline:
+        while (members := self._members(members, spared)) and time.monotonic() < deadline:
             for member in members:
                 with suppress(psutil.NoSuchProcess, psutil.AccessDenied):
                     member.kill()
             time.sleep(0.01)
         shutil.rmtree(self.scratch, ignore_errors=True)
 
-    def _members(self, known: "set[psutil.Process]") -> "set[psutil.Process]":
+    def _members(
+        self, known: "set[psutil.Process]", spared: Collection[int]
+    ) -> "set[psutil.Process]":
         import psutil
 
         relatives, pids = {}, {self.leader} - {0}
@@ -66,7 +69,8 @@ class ProcessTree:
                         pids.add(pid)
         while found := {each.pid for each, ids in relatives.items() if ids & pids} - pids:
             pids |= found
-        return {each for each in relatives if each.pid in pids and each.pid != os.getpid()}
+        pids -= {os.getpid(), *spared}
+        return {each for each in relatives if each.pid in pids}
 
 
 def adopt_orphans() -> None:

@@ -66,3 +66,17 @@ def test_a_worker_starts_processes_as_the_driver_would(start, monkeypatch):
     monkeypatch.setattr(multiprocessing, "get_start_method", lambda allow_none: "spawn")
     run = start("local", lambda p: multiprocessing.get_context().get_start_method() == "spawn")
     assert run.evaluate().value == 1
+
+
+def test_the_caller_can_go_on_using_what_an_inline_simulator_started(script):
+    body = """
+        import joblib, multiprocessing
+
+        def both(p):
+            with multiprocessing.get_context("forkserver").Pool(1) as pool:
+                return pool.apply(abs, [1]) + sum(joblib.Parallel(2)([joblib.delayed(abs)(2)]))
+
+        if __name__ == "__main__":
+            print(evaluate("inline", both), both({}))
+    """
+    assert script(body).communicate(timeout=300) == ("[3.0] 3\n", "")
