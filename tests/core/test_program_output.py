@@ -85,6 +85,12 @@ def test_a_narrow_pattern_does_not_cut_a_number_short(read, text):
     assert read(f"drag = {text} N\n", r"drag = ([-\d.]+)") == FORMS.get(text, 0.0015)
 
 
+def test_a_narrow_pattern_does_not_stop_at_a_decimal_comma(read):
+    with pytest.raises(ProgramError, match="'0,0015' is ambiguous"):
+        read("drag = 0,0015 N\n", r"drag = ([\d.]+)")
+    assert read("size = 3,7\n", r"size = (\d+),") == 3
+
+
 def test_a_narrow_pattern_does_not_take_an_exponent_for_the_number(read):
     assert read("drag = 1.5D-03 N\n", r"([-\d.e]+) N") == 0.0015
     assert read("1.0E+002.0E+00\n", r"^(.{7})") == 1

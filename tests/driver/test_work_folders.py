@@ -53,6 +53,17 @@ def test_the_nearest_miss_is_kept_if_nothing_is_feasible(tmp_path):
     assert kept == {result.criteria.nearest_miss(result.evaluations).id}
 
 
+def test_the_recommendation_of_a_noisy_target_keeps_its_folder(tmp_path):
+    rough = "BEGIN { print (x - 0.3) ^ 2 + 0.05 * sin(x * 1e7) }"
+    source = Source("fine", Command(["awk", "-v", "x={x}", rough], keep="best"), noise=1e-3, cost=1)
+    options = {"backend": "inline", "progress": False, "run_dir": tmp_path}
+    result = optimize(Problem({"x": (0, 1)}, [source]), max_evaluations=40, **options)
+    kept = {int(path.name[:6]) for path in tmp_path.glob("work/*")}
+    assert result.best.estimated
+    assert result.best.id in kept
+    assert len(kept) <= 21
+
+
 def test_a_resumed_run_clears_what_it_no_longer_keeps(tmp_path):
     result, kept = run(tmp_path, "all", {"objective": "a"}, 10)
     assert kept == ids(result.evaluations)

@@ -27,8 +27,8 @@ Output = float | list[float]
 def json_outputs(text: str) -> Iterator[tuple[str, Output]]:
     """The outputs in the object that ends a text, by dotted name. Raises ValueError for none."""
     starts = [match.start() for match in re.finditer(r"^ ?\{", text, re.MULTILINE)]
-    whole = text.lstrip().startswith("{") or not starts
-    fault = None
+    whole = text.lstrip().startswith("{")
+    fault = "no line begins with the { of an object"
     # The object is the whole text, or else it follows a log, or others like itself.
     for start in dict.fromkeys([0] * whole + starts[-1:]):
         try:
@@ -38,7 +38,7 @@ def json_outputs(text: str) -> Iterator[tuple[str, Output]]:
         except ValueError as error:
             fault = str(error)
         else:
-            return _flattened(document if isinstance(document, tuple) else ())
+            return _flattened(document)
     raise ValueError(f"not valid JSON: {fault}")
 
 

@@ -22,6 +22,7 @@ _LOCALISED = re.compile(
 
 _MANTISSA = re.compile(r"\s*[-+]?[\d.]+")
 _AFTER = re.compile(r"[edq][-+]?\d+|#[a-z]+|x[\da-f.]+p[-+]?\d+|[-+]\d{3}(?![\d.])", re.I)
+_AFTER_COMMA = re.compile(r",\d++(\.\d*+)?(e[-+]?\d++)?(?![\d,])", re.I)
 _BEFORE = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)[edq][-+]?\Z", re.I)
 
 
@@ -80,6 +81,10 @@ def captured(match: re.Match[str]) -> str:
         return group
     if (after := _AFTER.match(text, end)) and number(group + after[0]) is not None:
         return group + after[0]
+    # After "drag =", a comma that the pattern does not expect is likely part of the number.
+    is_labelled = text[match.start() : start].rstrip().endswith(("=", ":"))
+    if is_labelled and "." not in group and "," not in match.re.pattern:
+        group += after[0] if (after := _AFTER_COMMA.match(text, end)) else ""
     before = _BEFORE.search(text[max(start - 50, 0) : start])
     return before[0] + group if before and number(before[0] + group) is not None else group
 

@@ -27,11 +27,15 @@ def attempts(wanted: Path) -> Iterator[Path]:
 @contextmanager
 def work_folder(wanted: Path | None, *, keep: bool) -> Iterator[Path]:
     """A new folder, which is temporary if none is `wanted`."""
-    folder = Path(tempfile.mkdtemp(prefix="cages-")) if wanted is None else _fresh(wanted)
+    if wanted is None:
+        with tempfile.TemporaryDirectory(prefix="cages-", ignore_cleanup_errors=True) as scratch:
+            yield Path(scratch)
+        return
+    folder = _fresh(wanted)
     try:
         yield folder
     finally:
-        if wanted is None or not keep:
+        if not keep:
             shutil.rmtree(folder, ignore_errors=True)
 
 
