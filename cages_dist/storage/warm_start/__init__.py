@@ -72,7 +72,7 @@ def _from_path(name: str, problem: Problem, mapping: Mapping[str, str]) -> Sheet
     file, _, after = name.rpartition(":")
     if file.lower().endswith((".xlsx", ".xlsm")):
         path, sheet_name = resolve(file, Path()), after
-    if path.name == JOURNAL or path.is_dir():
+    if path.name == JOURNAL or os.path.isdir(path):  # noqa: PTH112 (it never raises)
         return _from_object(load_run(path.parent if path.name == JOURNAL else path))
     data, recognise = read_bytes(path, max_bytes=MAX_BYTES), recogniser(problem, mapping)
     if data.startswith(workbook.SIGNATURE):

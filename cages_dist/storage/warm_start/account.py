@@ -67,7 +67,7 @@ class EarlierData:
         lines = [
             *self.remarks,
             *self.left_out.lines("left out, because "),
-            *self.doubts.lines("used, in spite "),
+            *self.doubts.lines("used "),
         ]
         empty = [] if self.evaluations else [f"{self.origin} holds no evaluations"]
         return [f"{self.origin}: {line}" for line in lines] + empty

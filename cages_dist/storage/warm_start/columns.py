@@ -8,11 +8,12 @@ from functools import cached_property
 from cages_dist.core.errors import InputError
 from cages_dist.core.problem import Problem
 from cages_dist.core.spelling import fold
-from cages_dist.core.table import OUTPUT_PREFIX, PARAMETER_PREFIX, heading
+from cages_dist.core.table import FACTS, OUTPUT_PREFIX, PARAMETER_PREFIX, heading
 from cages_dist.storage.warm_start import headings
 from cages_dist.storage.warm_start.account import advice, quoted, some
 from cages_dist.storage.warm_start.mapping import Renaming
 from cages_dist.storage.warm_start.outputs import find_outputs
+from cages_dist.storage.warm_start.sheet import Row
 
 # From the strictest to the loosest: how a heading is compared, and how a name is.
 _COMPARISONS: list[tuple[Callable[[str], str], Callable[[str], str]]] = [
@@ -75,6 +76,15 @@ class Columns:
 
     def title(self, number: int) -> str:
         return quoted(self.header[number].strip() or f"column {number + 1}")
+
+    def is_ours(self, number: int) -> bool:
+        """Whether it is one of the columns that every export has."""
+        return self.exported and fold(self.header[number]) in {*FACTS, "traceback"}
+
+    def first_in(self, row: Row) -> int:
+        """The column in which the row begins. A table need not begin in a sheet's first."""
+        used = (n for n, heading in enumerate(self.header) if heading.strip() or row.text(n))
+        return next(used, 0)
 
     def mapping(self, number: int, name: str = "") -> str:
         """The advice to give a column another name, or none."""

@@ -18,7 +18,7 @@ RESULT_PREFIXES = ("values_", "value_", "user_attrs_", "user_attrs/", "values/",
 _PREFIX = re.compile(
     "|".join(map(re.escape, (*PARAMETER_PREFIXES, *RESULT_PREFIXES, OUTPUT_PREFIX))), re.IGNORECASE
 )
-_UNIT = re.compile(r"(?:\(([^()]{1,20})\)|\[([^\[\]]{1,20})\])$")
+_UNIT = re.compile(r"(?:[(（]([^()（）]{1,20})[)）]|[\[［]([^\[\]［］]{1,20})[\]］])$")
 # An index, a factor, a function or a word such as "predicted" makes it another quantity.
 _NO_UNIT = re.compile(r"^[x×*·/]?\s*\d(?!/)|log|\bln\b|^(std|sd|sem?|err|max|old|est)$|[a-z]{8}")
 

@@ -22,8 +22,10 @@ _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,])(?:\d{2,3}\1)*\d{3}(?:(?!\1)[.,]\d*)?")
 # What programs write, less the three decimals that might be thousands. It is only a short cut.
 _PLAIN = re.compile(r"-?\d+\.(\d{4,}|\d\d?)(e[-+]?\d+)?")
-_LIST = re.compile(r"[\[(](.*)[])]", re.DOTALL)
-_NUMBER_START = re.compile(r"\s*[-+−]?[.,]?\d")
+# Not (7.5) or (7,5), which are negative numbers to an accountant.
+_LIST = re.compile(r"(?!\([\d.]*(?:,\d+)?\)$)[\[(](.*)[])]", re.DOTALL)
+_NARROW = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)} | {ord("−"): ord("-")}
+_NUMBER_START = re.compile(r"\s*[-+−－]?[.,]?\d")
 _OTHER_MARK = {".": ",", ",": "."}
 
 
@@ -133,7 +135,7 @@ def is_missing(text: str) -> bool:
 
 
 def _tidy(cell: str) -> str:
-    return cell.strip().lower().replace("−", "-")
+    return cell.strip().translate(_NARROW).lower()
 
 
 def _without_spaces(text: str) -> str:

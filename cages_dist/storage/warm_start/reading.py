@@ -113,9 +113,9 @@ class TableReading:
             cause = str(evaluation.error).strip().partition("\n")[0][:120]
             account.failed.add(row, "it has no value" if cause == NO_VALUE else cause)
         elif not self._columns.exported and _STAND_IN.fullmatch(repr(evaluation.value)):
-            account.doubts.add(row, f"of the value {evaluation.value:g}, which may stand for none")
+            account.doubts.add(row, f"although its value, {evaluation.value:g}, may stand for none")
         if not evaluation.feasible and not space.contains(space.flatten(evaluation.parameters)):
-            account.doubts.add(row, "of being outside the bounds, but never to be recommended")
+            account.doubts.add(row, "only to inform the model, because it lies outside the bounds")
 
     def _describe_columns(self) -> None:
         columns, account = self._columns, self._account
@@ -126,8 +126,9 @@ class TableReading:
             meanings |= dict.fromkeys(output.values(), f"output {name!r}")
         titles: dict[str, list[str]] = {}
         for number in range(len(columns.header)):
-            titles.setdefault(meanings.get(number, ""), []).append(columns.title(number))
-        account.ignored = [] if columns.exported else titles.get("", [])
+            if number in meanings or not columns.is_ours(number):
+                titles.setdefault(meanings.get(number, ""), []).append(columns.title(number))
+        account.ignored = titles.get("", [])
         account.meanings = {some(each, 2): meaning for meaning, each in titles.items() if meaning}
         account.remarks += [
             f"warm_start_columns names {key!r}, which is not in the table{hint}"

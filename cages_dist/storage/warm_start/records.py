@@ -56,12 +56,18 @@ def from_frame(frame: Any) -> Sheet:
     named_index = [name for name in frame.index.names if name and name not in frame.columns]
     flat = frame.reset_index(named_index) if named_index else frame
     cells = flat.astype(object).where(flat.notna(), None).to_numpy().tolist()
+    levels = (name if isinstance(name, tuple) else [name] for name in flat.columns)
+    header = ["/".join(filter(None, map(str, name))) for name in levels]
+    labels = frame.index.tolist()
+    # A label such as "mean" bears on its row, though the index has no name.
+    if not named_index and any(isinstance(label, str) for label in labels):
+        header.append("")
+        cells = [[*row, label] for row, label in zip(cells, labels, strict=True)]
     rows = [
         Row(f"row {number} (index {label!r})", row)
-        for number, (label, row) in enumerate(zip(frame.index.tolist(), cells, strict=True), 1)
+        for number, (label, row) in enumerate(zip(labels, cells, strict=True), start=1)
     ]
-    levels = (name if isinstance(name, tuple) else [name] for name in flat.columns)
-    return Sheet(["/".join(filter(None, map(str, name))) for name in levels], rows)
+    return Sheet(header, rows)
 
 
 def _from_text(text: str) -> Sheet:

@@ -45,7 +45,7 @@ class Screen:
         return self._without_interim_results(rows)
 
     def _without_remarks(self, rows: Sequence[Row], sources: Collection[str]) -> list[Row]:
-        comments = {row.place for row in rows if _is_comment(row, sources)}
+        comments = {row.place for row in rows if self._is_comment(row, sources)}
         if self._are_labels(rows, comments):
             comments.clear()
             self._account.remarks.append(
@@ -69,11 +69,15 @@ class Screen:
                 kept.append(row)
         return kept
 
+    def _is_comment(self, row: Row, sources: Collection[str]) -> bool:
+        first = row.text(self._columns.first_in(row))
+        return bool(COMMENT.match(first)) and first not in sources and not is_missing(first)
+
     def _are_labels(self, rows: Sequence[Row], comments: Collection[str]) -> bool:
         """Whether the marks are part of the runs' names, as in #1, #2, #3."""
         data = [row for row in rows if not self._is_remark(row)]
         all_marked = len(data) > 1 and all(row.place in comments for row in data)
-        return all_marked and 0 not in self._columns.numeric
+        return all_marked and self._columns.first_in(data[0]) not in self._columns.numeric
 
     def _is_remark(self, row: Row) -> bool:
         texts = [text for text in map(row.text, self._columns.numeric) if text]
@@ -117,8 +121,3 @@ class Screen:
             else:
                 kept.append(row)
         return kept
-
-
-def _is_comment(row: Row, sources: Collection[str]) -> bool:
-    first = row.text(0)
-    return bool(COMMENT.match(first)) and first not in sources and not is_missing(first)

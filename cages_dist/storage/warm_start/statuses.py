@@ -8,7 +8,7 @@ from cages_dist.core.errors import InputError
 from cages_dist.storage.warm_start.account import EarlierData, quoted
 from cages_dist.storage.warm_start.columns import Columns
 from cages_dist.storage.warm_start.fates import FLAGS, Fate, fate_in, fate_of, flag_name, truth_of
-from cages_dist.storage.warm_start.numbers import is_missing, is_word
+from cages_dist.storage.warm_start.numbers import is_missing, is_word, starts_as_number
 from cages_dist.storage.warm_start.sheet import Row
 
 _STATUS = re.compile(r"(?!exit).*status|exitflag|statut|estado|stato|zustand")
@@ -26,7 +26,7 @@ class Statuses:
         self.columns: dict[int, dict[str, Fate | None]] = {}
         self._notes: list[int] = []
         own = [columns.facts[name] for name in ("status", "error") if name in columns.facts]
-        others = [] if columns.exported else columns.unread
+        others = _added_in_words(columns, rows) if columns.exported else columns.unread
         self._names = {number: flag_name(columns.names[number]) for number in (*own, *others)}
         for number in self._names:
             texts = {text for row in rows if not is_missing(text := row.text(number))}
@@ -39,7 +39,7 @@ class Statuses:
         """The row's fate, and the words that tell it."""
         for fate, number in self._verdicts(row):
             if fate != "ok":
-                told = f"{self._columns.title(number)} says {quoted(row.text(number))}"
+                told = self._says(row, number)
                 if number in self._notes:
                     told += f"; if that is no verdict, {self._columns.mapping(number)}"
                 return fate, told
@@ -61,13 +61,13 @@ class Statuses:
             if fate_in(text := row.text(number), leading=True) not in {None, "unfinished"}:
                 yield "rejected", number
             elif fate_in(text) not in {None, "unfinished"}:
-                self._account.doubts.add(row, f"of {quoted(text)} in {self._columns.title(number)}")
+                self._account.doubts.add(row, f"although {self._says(row, number)}")
 
     def _fates(self, number: int, texts: set[str]) -> dict[str, Fate | None]:
         """What each text means, if the column is about the runs' fates."""
         name = self._names[number]
         if name == "error":
-            return self._errors(texts)
+            return self._errors(number, texts)
         if flag := self._flag(name):
             truths = {text: truth_of(text, codes=flag[1] == "ok") for text in texts}
             fates = {t: fate_of(t) if on is None else flag[not on] for t, on in truths.items()}
@@ -79,10 +79,7 @@ class Statuses:
         if all(truth_of(text) is None and fate_of(text) for text in texts):
             fates = {text: fate_of(text) for text in texts}
             if {"ok"} < set(fates.values()):
-                self._account.remarks.append(
-                    f"{self._columns.title(number)} is taken for a status; "
-                    f"if it is none, {self._columns.mapping(number)}"
-                )
+                self._remark_on_guess(number)
                 return fates
         return {}
 
@@ -93,16 +90,15 @@ class Statuses:
         # Where there are constraints, they decide.
         return None if name == "feasible" and self._columns.constrained else FLAGS.get(name)
 
-    def _errors(self, texts: set[str]) -> dict[str, Fate | None]:
+    def _errors(self, number: int, texts: set[str]) -> dict[str, Fate | None]:
         """Without a status, a message tells of a failure. A number is an error bar."""
         if "status" in self._columns.facts:
             return {}
-        messages = (text for text in texts if is_word(text) and truth_of(text) is not False)
-        return {
-            text: fate_in(text) or "failed"
-            for text in messages
-            if fate_of(text) != "ok" or truth_of(text)
-        }
+        words = (text for text in texts if is_word(text) and not starts_as_number(text.lstrip("±")))
+        messages = {t for t in words if truth_of(t) or (truth_of(t) is None and fate_of(t) != "ok")}
+        if any(row.text(number) in messages for row in self._with_result):
+            self._remark_on_guess(number)
+        return {text: fate_in(text) or "failed" for text in messages}
 
     def _settled(self, number: int, fates: dict[str, Fate | None]) -> dict[str, Fate | None]:
         """A strange word means success if no other that stands beside a result can."""
@@ -125,8 +121,27 @@ class Statuses:
             f"{ways}; or to ignore the column, {mapping()}"
         )
 
+    def _says(self, row: Row, number: int) -> str:
+        return f"{self._columns.title(number)} says {quoted(row.text(number))}"
+
+    def _remark_on_guess(self, number: int) -> None:
+        title, way_out = self._columns.title(number), self._columns.mapping(number)
+        self._account.remarks.append(f"{title} is taken for a status; if it is none, {way_out}")
+
     def _has_result(self, row: Row) -> bool:
         return not all(is_missing(row.text(number)) for number in self._columns.results)
 
     def _varies(self, number: int, rows: Sequence[Row]) -> bool:
         return len({row.text(number) for row in rows}) > 1
+
+
+def _added_in_words(columns: Columns, rows: Sequence[Row]) -> list[int]:
+    """The columns that a person added to an export. Those with numbers alone may be outputs."""
+    return [
+        number
+        for number in columns.unread
+        if not columns.is_ours(number)
+        if any(
+            isinstance(cell := row.cell(number), str | bool) and is_word(str(cell)) for row in rows
+        )
+    ]

@@ -57,7 +57,9 @@ def without_summaries(
                 if _stands_apart(row, above[0], places):
                     cause = f"it holds the {statistic} of each column above it"
                 elif statistic in {"sum", "mean"} and at == len(rows) - 1:
-                    account.doubts.add(row, f"of holding the {statistic} of each column above it")
+                    account.doubts.add(
+                        row, f"although it holds the {statistic} of each column above it"
+                    )
             cause = cause or _out_of_series(row, above, columns)
         if cause:
             account.left_out.add(row, cause)
@@ -79,12 +81,12 @@ def _labelled(row: Row, places: Sequence[int], columns: Columns) -> str | None:
 
 def _out_of_series(row: Row, above: Sequence[Row], columns: Columns) -> str | None:
     """A word in place of a run's number marks a row that was added, in any language."""
-    text = row.text(0)
-    if 0 not in columns.unread or not is_word(text) or any(map(str.isdigit, text)):
+    text = row.text(first := columns.first_in(above[0]))
+    if first not in columns.unread or not is_word(text) or any(map(str.isdigit, text)):
         return None
-    if not all(each.text(0).isdigit() for each in above):
+    if not all(each.text(first).isdigit() for each in above):
         return None
-    return f"it has {quoted(text)} in place of a run's number{_way_out(0, columns)}"
+    return f"it has {quoted(text)} in place of a run's number{_way_out(first, columns)}"
 
 
 def _way_out(number: int, columns: Columns) -> str:

@@ -111,6 +111,14 @@ def test_a_row_that_lacks_a_newly_needed_output_is_no_failure(first, read):
     assert (len(earlier.evaluations), earlier.failed.rows(), earlier.left_out.rows()) == (7, 0, 5)
 
 
+def test_what_a_person_adds_to_an_export_is_heeded(first, read):
+    frame = first.to_dataframe().assign(exclude=["x"] + [None] * 11)
+    frame.loc[1, "status"] = "failed"
+    frame.loc["mean"] = frame[["x", "y", "drag"]].mean()
+    earlier = read(frame, parameters=BOUNDS, objective="drag")
+    assert [each.status for each in earlier.evaluations] == ["failed"] + ["ok"] * 10
+
+
 def test_a_changed_unit_is_refused(read):
     metres = run(problem({"x": Parameter(0, 1, unit="m")}))
     with pytest.raises(CagesError, match="is in 'm', but the parameter is in 'mm'"):

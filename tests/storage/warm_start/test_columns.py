@@ -136,3 +136,9 @@ def test_a_vector_is_in_one_cell_or_in_columns_from_zero(read, values):
     assert values('x,p\n1,"[2, 4]"', **fit) == values("x,p[1],p[0]\n1,4,2", **fit) == [5]
     with pytest.raises(CagesError, match=r"no column for 'p\[0\]'; elements are counted from 0"):
         read("x,p[1],p[2]\n1,2,4", **fit)
+
+
+@pytest.mark.parametrize("cell", ["(7.5)", "(7,5)"])
+def test_a_number_in_round_brackets_is_not_a_list(read, cell):
+    with pytest.raises(CagesError, match="row 2: 'drag': expected a number"):
+        read(f"x;drag\n1;{cell}", objective="drag")

@@ -79,6 +79,7 @@ FORMS = {
     "thousands": CLEAN.replace("1234.5", '"1,234.5"'),
     "german thousands": table(delimiter=";", cell=with_commas).replace("1234", "1.234"),
     "french thousands": table(delimiter=";", cell=with_commas).replace("1234", "1\u202f234"),
+    "full-width signs": CLEAN.replace("-7.5", "－７．５").replace("größe", "größe（mm）"),
     "typeset minus": CLEAN.replace("-", "−"),
     "fortran exponent": CLEAN.replace("1e-3", "1.0D-03"),
     "upper case": CLEAN.upper(),

@@ -1,5 +1,6 @@
 """A row counts only if it is surely an evaluation, and the user hears of each that does not."""
 
+import pandas as pd
 import pytest
 
 from cages_dist import CagesError
@@ -38,7 +39,7 @@ def test_a_row_that_a_person_added_is_left_out(read, caplog, added, cause):
 def test_a_bare_mean_is_left_out_below_a_gap_and_doubted_without_one(values, caplog):
     assert values("x,value\n1,10\n5,14\n\n3,12") == [10, 14]
     assert values("x,value\n1,10\n5,14\n3,12") == [10, 14, 12]
-    assert "row 4: used, in spite of holding the mean" in caplog.text
+    assert "row 4: used although it holds the mean" in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -51,12 +52,18 @@ def test_a_bare_mean_is_left_out_below_a_gap_and_doubted_without_one(values, cap
         "x,value,state\n1,1,solid\n2,3,liquid\n3,2,solid",
         "x,value,metric\n1,1,error\n2,3,error\n3,2,error",
         "x,value,gait\n1,1,walking\n2,3,running\n3,2,running",
-        "x,value,error\n1,1,0.1\n2,3,1\n3,2,",
+        "x,value,error\n1,1,0.1\n2,3,1\n3,2,±2 dB",
         "value,x\n1,1\n\n3,2\n\n2,3",
     ],
 )
 def test_rows_that_only_look_odd_are_read_in_silence(values, caplog, text):
     assert (values(text), caplog.text) == ([1, 3, 2], "")
+
+
+def test_a_label_counts_in_an_index_and_in_a_table_that_is_indented(values):
+    frame = pd.DataFrame({"x": [1, 5, 2], "value": [10, 14, 0]}, index=[0, 1, "Total"])
+    assert values(frame) == [10, 14]
+    assert values(",run,x,value\n,1,1,10\n,#2,2,0\n,3,5,14\n,goal,2,0") == [10, 14]
 
 
 def test_runs_may_be_numbered_with_a_hash(values):
@@ -119,8 +126,8 @@ def test_a_word_in_place_of_the_value_is_a_status(values):
 @pytest.mark.parametrize(
     ("text", "doubt"),
     [
-        ("x,value,note\n1,5,\n2,6,rerun after a crash", "row 3: used, in spite of 'rerun after"),
-        ("x,value\n1,5\n2,-999", "row 3: used, in spite of the value -999"),
+        ("x,value,note\n1,5,\n2,6,rerun after a crash", "row 3: used although 'note' says 'rerun"),
+        ("x,value\n1,5\n2,-999", "row 3: used although its value, -999, may"),
         ("x,value,status\n1,5,klar\n2,6,klar", "'klar' in 'status' is taken to mean success"),
     ],
 )
@@ -142,6 +149,7 @@ def test_a_status_that_is_not_understood_is_refused_with_ways_out(read, values, 
     "text",
     [
         "x,value,test\n1,5,passed\n2,7,failed",
+        "x,value,error\n1,5,\n2,7,small",
         "x,value,filter\n1,5,none\n2,7,median",
         "x,value,note\n1,5,none\n2,7,wrong sign mended",
         ",x,value\n1,1,5\n2,4,5\nbaseline,2,7",
