@@ -22,7 +22,8 @@ from cages_dist.storage.journal.entries import Earlier
 from cages_dist.storage.warm_start import read_earlier
 
 SAMPLES = Path(__file__).parents[1] / "tests" / "storage" / "warm_start" / "samples"
-SLOW_SECONDS = 2.0
+# A reading is slow if it takes longer than this, and as long again for each 50 kB.
+SLOW_SECONDS, SLOW_BYTES = 2.0, 50_000
 PARAMETERS = {
     "angle": Parameter(0.1, 8, log=True, unit="°"),
     "flaps": Parameter(1, 4, integer=True),
@@ -109,7 +110,8 @@ def outcome(path: Path, problem: Problem, columns: Any, unit: Any) -> str:
         found = "refused"
     except Exception:
         found = traceback.format_exc(limit=-2)
-    return "slow" if time.process_time() - began > SLOW_SECONDS else found
+    allowed = SLOW_SECONDS * (1 + path.stat().st_size / SLOW_BYTES)
+    return "slow" if time.process_time() - began > allowed else found
 
 
 def main() -> None:

@@ -2,6 +2,7 @@
 
 import re
 from typing import Literal
+from unicodedata import normalize
 
 from cages_dist.storage.warm_start.headings import bare
 from cages_dist.storage.warm_start.numbers import is_word
@@ -79,5 +80,5 @@ def truth_of(text: str, *, codes: bool = False) -> bool | None:
 
 
 def _words(text: str) -> str:
-    spaced = re.sub(r"[\W_]+", " ", text[:200].casefold()).strip()
+    spaced = re.sub(r"[\W_]+", " ", normalize("NFKC", text[:200]).casefold()).strip()
     return _NOTHING_SAID.sub("", spaced).strip()

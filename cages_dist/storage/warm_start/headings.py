@@ -19,6 +19,7 @@ _PREFIX = re.compile(
     "|".join(map(re.escape, (*PARAMETER_PREFIXES, *RESULT_PREFIXES, OUTPUT_PREFIX))), re.IGNORECASE
 )
 _UNIT = re.compile(r"(?:[(（]([^()（）]{1,20})[)）]|[\[［]([^\[\]［］]{1,20})[\]］])$")
+_CLOSING = tuple(")]）］")
 # An index, a factor, a function or a word such as "predicted" makes it another quantity.
 _NO_UNIT = re.compile(r"^[x×*·/]?\s*\d(?!/)|log|\bln\b|^(std|sd|sem?|err|max|old|est)$|[a-z]{8}")
 
@@ -31,9 +32,8 @@ def uncommented(heading: str) -> str:
 def split_unit(heading: str) -> tuple[str, str]:
     """The name and the unit, if any, of `height (mm)` or `# height [mm]`."""
     name = uncommented(heading)
-    found = _UNIT.search(name, max(1, len(name) - 22))
-    unit = (found[1] or found[2]).strip() if found else ""
-    if not found or _NO_UNIT.search(unit.lower()):
+    found = name.endswith(_CLOSING) and _UNIT.search(name, max(1, len(name) - 22))
+    if not found or _NO_UNIT.search((unit := (found[1] or found[2]).strip()).lower()):
         return name, ""
     return name[: found.start()].rstrip(), unit
 

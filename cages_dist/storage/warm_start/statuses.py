@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 
 from cages_dist.core.errors import InputError
+from cages_dist.core.spelling import fold
 from cages_dist.storage.warm_start.account import EarlierData, quoted
 from cages_dist.storage.warm_start.columns import Columns
 from cages_dist.storage.warm_start.fates import FLAGS, Fate, fate_in, fate_of, flag_name, truth_of
@@ -14,6 +15,8 @@ from cages_dist.storage.warm_start.sheet import Row
 _STATUS = re.compile(r"(?!exit).*status|exitflag|statut|estado|stato|zustand")
 # These may as well be about the thing that is simulated.
 _PERHAPS_STATUS = re.compile(r"(trial|job|run)?state|outcome|[eé]tat")
+# As a status these mean that a run has not ended, but in a note they may mean anything.
+_EVERYDAY = re.compile(r"(?<!still )running|new|candidate|planned|partial", re.IGNORECASE)
 
 
 class Statuses:
@@ -34,6 +37,9 @@ class Statuses:
                 self.columns[number] = fates
             elif any(map(is_word, texts)) and (len(rows) == 1 or self._varies(number, rows)):
                 self._notes.append(number)
+        self._affirming = {
+            number for number, fates in self.columns.items() if "ok" in fates.values()
+        }
 
     def of(self, row: Row) -> tuple[Fate, str]:
         """The row's fate, and the words that tell it."""
@@ -55,12 +61,15 @@ class Statuses:
         if not self._has_result(row):
             return
         for number, fates in self.columns.items():
-            if fates.get(row.text(number), "ok") is None:
-                raise self._not_understood(number, row.text(number))
+            if fates.get(text := row.text(number), "ok") is None:
+                raise self._not_understood(number, text)
+            if text not in fates and number in self._affirming:
+                self._account.doubts.add(row, f"although {self._columns.title(number)} is empty")
         for number in self._notes:
-            if fate_in(text := row.text(number), leading=True) not in {None, "unfinished"}:
+            note = _EVERYDAY.sub("x", row.text(number))
+            if fate_in(note, leading=True):
                 yield "rejected", number
-            elif fate_in(text) not in {None, "unfinished"}:
+            elif fate_in(note):
                 self._account.doubts.add(row, f"although {self._says(row, number)}")
 
     def _fates(self, number: int, texts: set[str]) -> dict[str, Fate | None]:
@@ -104,10 +113,10 @@ class Statuses:
         """A strange word means success if no other that stands beside a result can."""
         hopeful = {row.text(number) for row in self._with_result}
         hopeful = {text for text in hopeful if fates.get(text) in {None, "ok"}}
-        if len(hopeful) == 1 and fates.get(word := hopeful.pop(), "ok") is None:
+        if len(set(map(fold, hopeful))) == 1 and fates.get(word := min(hopeful), "ok") is None:
             title = self._columns.title(number)
             self._account.remarks.append(f"{quoted(word)} in {title} is taken to mean success")
-            return fates | {word: "ok"}
+            return fates | dict.fromkeys(hopeful, "ok")
         return fates
 
     def _not_understood(self, number: int, text: str) -> InputError:

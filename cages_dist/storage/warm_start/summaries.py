@@ -24,6 +24,7 @@ _SUMMARY = re.compile(
 _SETTING = re.compile(f"min|max|{_SUMMARY.pattern}", re.IGNORECASE)
 # These may as well be the names of runs.
 _EXTREME = re.compile(r"(min|max|best|worst|lowest|highest|optim)", re.IGNORECASE)
+_BLENDS = ("sum", "mean")
 _STATISTICS: dict[str, Callable[..., Array]] = {
     "sum": np.nansum,
     "mean": np.nanmean,
@@ -37,88 +38,95 @@ def without_summaries(
     rows: list[Row], columns: Columns, numbers: NumberReader, account: EarlierData
 ) -> list[Row]:
     """The rows that neither a label nor their numbers show to sum up the others."""
-    # A column that begins with such a word holds a setting, such as a kind of pooling.
-    places = [*columns.unread, *columns.parameters.values()]
-    places = [number for number in places if rows and not _SETTING.fullmatch(rows[0].text(number))]
-    added = [not (columns.exported and row.text(columns.facts.get("cost_unit"))) for row in rows]
-    if not any(added):
+    unit = columns.facts.get("cost_unit")
+    if not rows or (columns.exported and all(row.text(unit) for row in rows)):
         return rows
-    table = np.array([[_number(row, n, numbers) for n in columns.numeric] for row in rows])
-    kept: list[int] = []
+    judge = _Judge(rows[0], columns, numbers)
+    kept: list[Row] = []
     for at, row in enumerate(rows):
-        cause = _labelled(row, places, columns) if added[at] else None
-        if not cause and added[at] and at >= len(rows) - _TAIL and len(kept) > 1:
-            above = [rows[each] for each in kept]
-            if (table[kept] == table[at]).all(axis=1).any():
-                # A repeat equals its own mean, and may well be an evaluation.
-                is_named = any(_EXTREME.match(row.text(number)) for number in places)
-                cause = "it only points out a row above it" if is_named else None
-            elif statistic := _statistic(table[at], table[kept], len(columns.results)):
-                if _stands_apart(row, above[0], places):
-                    cause = f"it holds the {statistic} of each column above it"
-                elif statistic in {"sum", "mean"} and at == len(rows) - 1:
-                    account.doubts.add(
-                        row, f"although it holds the {statistic} of each column above it"
-                    )
-            cause = cause or _out_of_series(row, above, columns)
-        if cause:
+        cause = judge.by_label(row)
+        if not cause and at >= len(rows) - _TAIL and len(kept) > 1:
+            cause = judge.by_numbers(row, kept) or judge.by_series(row, kept)
+        if cause and not (columns.exported and row.text(unit)):
             account.left_out.add(row, cause)
         else:
-            kept.append(at)
-    return [rows[at] for at in kept]
+            kept.append(row)
+    if len(kept) > 2 and (statistic := judge.statistic(kept[-1], kept[:-1])) in _BLENDS:
+        account.doubts.add(kept[-1], f"although it holds the {statistic} of each column above it")
+    return kept
 
 
-def _is_label(text: str) -> bool:
-    return bool(_SUMMARY.fullmatch(text) or _EXTREME.match(text))
+class _Judge:
+    """Three tests for a summary, each of which gives the cause if it finds one."""
 
+    def __init__(self, first: Row, columns: Columns, numbers: NumberReader) -> None:
+        self._first, self._columns, self._numbers = first, columns, numbers
+        self._known: dict[str, list[float]] = {}
+        self._start = columns.first_in(first)
+        # A column that begins with such a word holds a setting, such as a kind of pooling.
+        places = [*columns.unread, *columns.parameters.values()]
+        self._places = [number for number in places if not _SETTING.fullmatch(first.text(number))]
 
-def _labelled(row: Row, places: Sequence[int], columns: Columns) -> str | None:
-    for number in places:
-        if _SUMMARY.fullmatch(text := row.text(number)):
-            return f"{quoted(text)} marks it as a summary{_way_out(number, columns)}"
-    return None
-
-
-def _out_of_series(row: Row, above: Sequence[Row], columns: Columns) -> str | None:
-    """A word in place of a run's number marks a row that was added, in any language."""
-    text = row.text(first := columns.first_in(above[0]))
-    if first not in columns.unread or not is_word(text) or any(map(str.isdigit, text)):
+    def by_label(self, row: Row) -> str | None:
+        for number in self._places:
+            if _SUMMARY.fullmatch(text := row.text(number)):
+                return f"{quoted(text)} marks it as a summary{self._way_out(number)}"
         return None
-    if not all(each.text(first).isdigit() for each in above):
+
+    def by_numbers(self, row: Row, above: Sequence[Row]) -> str | None:
+        is_named = any(_EXTREME.match(row.text(number)) for number in self._places)
+        if is_named and self._repeats(row, above):
+            return "it only points out a row above it"
+        statistic = self.statistic(row, above)
+        # On a coarse grid, a true evaluation can hold the extremes by chance, so they need a label.
+        labels = filter(self._first.text, [self._start, *self._columns.parameters.values()])
+        places = self._places if statistic in _BLENDS else labels
+        is_apart = any(_form(row.text(n)) != _form(self._first.text(n)) for n in places)
+        if statistic and (is_named or is_apart or (row.after_gap and statistic in _BLENDS)):
+            return f"it holds the {statistic} of each column above it"
         return None
-    return f"it has {quoted(text)} in place of a run's number{_way_out(first, columns)}"
 
+    def by_series(self, row: Row, above: Sequence[Row]) -> str | None:
+        """A word in place of a run's number marks a row that was added, in any language."""
+        text = row.text(start := self._start)
+        if start not in self._columns.unread or not is_word(text) or any(map(str.isdigit, text)):
+            return None
+        if not all(each.text(start).isdigit() for each in above):
+            return None
+        return f"it has {quoted(text)} in place of a run's number{self._way_out(start)}"
 
-def _way_out(number: int, columns: Columns) -> str:
-    return (
-        f"; if it is an evaluation, {columns.mapping(number)}" if number in columns.unread else ""
-    )
-
-
-def _statistic(values: Array, above: Array, results: int) -> str | None:
-    """What the `values` (k,) are of the columns `above` (n, k), the last of which hold results."""
-    given = ~np.isnan(values) & ~np.isnan(above).all(axis=0)
-    if not given[-results:].any():
-        return None
-    values, above = values[given], above[:, given]
-    for name, statistic in _STATISTICS.items():
-        with np.errstate(all="ignore"):
+    def statistic(self, row: Row, above: Sequence[Row]) -> str | None:
+        """What the row's numbers are of the columns above it. A repeat is its own mean, so none."""
+        values, table = np.array(self._values(row)), np.array(list(map(self._values, above)))
+        given = ~np.isnan(values) & ~np.isnan(table).all(axis=0)
+        if not given[len(self._columns.parameters) :].any() or self._repeats(row, above):
+            return None
+        for name, statistic in _STATISTICS.items():
             # People round a mean to three digits or so.
             rounding = 5e-3 if name == "mean" else 1e-9
-            if np.allclose(values, statistic(above, axis=0), rtol=rounding, atol=0):
-                return name
-    return None
+            with np.errstate(all="ignore"):
+                if np.allclose(values[given], statistic(table[:, given], axis=0), rounding, 0):
+                    return name
+        return None
+
+    def _repeats(self, row: Row, above: Sequence[Row]) -> bool:
+        return self._values(row) in map(self._values, above)
+
+    def _values(self, row: Row) -> list[float]:
+        if row.place not in self._known:
+            self._known[row.place] = [self._number(row.cell(n)) for n in self._columns.numeric]
+        return self._known[row.place]
+
+    def _number(self, cell: object) -> float:
+        with suppress(InputError):  # If the row is kept, it is refused with the cause.
+            if (value := self._numbers.read(cell)) is not None:
+                return value
+        return np.nan
+
+    def _way_out(self, number: int) -> str:
+        is_unread = number in self._columns.unread
+        return f"; if it is an evaluation, {self._columns.mapping(number)}" * is_unread
 
 
-def _stands_apart(row: Row, first: Row, places: Sequence[int]) -> bool:
-    def form(text: str) -> tuple[bool, bool, bool]:
-        return bool(text), is_word(text), _is_label(text)
-
-    return row.after_gap or any(form(row.text(n)) != form(first.text(n)) for n in places)
-
-
-def _number(row: Row, number: int, numbers: NumberReader) -> float:
-    with suppress(InputError):  # If the row is kept, it is refused with the cause.
-        if (value := numbers.read(row.cell(number))) is not None:
-            return value
-    return np.nan
+def _form(text: str) -> tuple[bool, bool]:
+    return bool(text), is_word(text)

@@ -112,7 +112,7 @@ def test_a_row_that_lacks_a_newly_needed_output_is_no_failure(first, read):
 
 
 def test_what_a_person_adds_to_an_export_is_heeded(first, read):
-    frame = first.to_dataframe().assign(exclude=["x"] + [None] * 11)
+    frame = first.to_dataframe().astype(object).assign(exclude=["x"] + [None] * 11)
     frame.loc[1, "status"] = "failed"
     frame.loc["mean"] = frame[["x", "y", "drag"]].mean()
     earlier = read(frame, parameters=BOUNDS, objective="drag")

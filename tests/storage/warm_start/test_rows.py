@@ -53,11 +53,16 @@ def test_a_bare_mean_is_left_out_below_a_gap_and_doubted_without_one(values, cap
         "x,value,metric\n1,1,error\n2,3,error\n3,2,error",
         "x,value,gait\n1,1,walking\n2,3,running\n3,2,running",
         "x,value,error\n1,1,0.1\n2,3,1\n3,2,±2 dB",
+        "x,value,status\n1,1,ok\n2,3,ｏｋ\n3,2,ok",
         "value,x\n1,1\n\n3,2\n\n2,3",
     ],
 )
 def test_rows_that_only_look_odd_are_read_in_silence(values, caplog, text):
     assert (values(text), caplog.text) == ([1, 3, 2], "")
+
+
+def test_a_run_that_holds_the_extremes_by_chance_is_kept(values):
+    assert values("x,value,note\n1,9,\n4,2,\n\n4,9,rerun") == [9, 2, 9]
 
 
 def test_a_label_counts_in_an_index_and_in_a_table_that_is_indented(values):
@@ -112,6 +117,7 @@ def test_status_words(read, heading, status):
         ("finished", "true", "false", [5]),
         ("exclude", "", "x", [5]),
         ("feasible", "True", "False", [5]),
+        ("note", "new", "aborted by hand", [5]),
         ("note", "as planned", "diverged, so 0", [5]),
     ],
 )
@@ -127,6 +133,7 @@ def test_a_word_in_place_of_the_value_is_a_status(values):
     ("text", "doubt"),
     [
         ("x,value,note\n1,5,\n2,6,rerun after a crash", "row 3: used although 'note' says 'rerun"),
+        ("x,value,status\n1,5,ok\n2,6,", "row 3: used although 'status' is empty"),
         ("x,value\n1,5\n2,-999", "row 3: used although its value, -999, may"),
         ("x,value,status\n1,5,klar\n2,6,klar", "'klar' in 'status' is taken to mean success"),
     ],
