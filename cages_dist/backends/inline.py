@@ -85,7 +85,7 @@ class InlineBackend:
             raise CagesError(monitor.setup_overrun) from None
         if isinstance(answer, DiskFull):
             raise disk_is_full(answer, name, None)
-        monitor.built(_WORKER)
+        monitor.fitness.built(_WORKER, works=not answer)
 
     def _run(self, task: Task) -> Measurement:
         monitor, started_at = self._monitors[task.source], time.time()
@@ -109,7 +109,7 @@ class InlineBackend:
                 logger.warning("source %r runs in this process: %s", task.source, reply.reason)
             self._rebuild(task.source)
             return reply.measurement
-        if monitor.reason_to_rebuild(_WORKER, reply):
+        if monitor.finished(_WORKER, task, reply):
             self._rebuild(task.source)
         return reply
 

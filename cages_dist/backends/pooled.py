@@ -75,6 +75,7 @@ class PooledBackend:
         self._leaving: set[WorkerSupervisor] = set()
         self._next_upkeep = self._next_eviction = 0.0
         self._trouble: Exception | None = None
+        self._is_stopping = False
         self._keep_up()
 
     @property
@@ -106,6 +107,9 @@ class PooledBackend:
             # Results that have been paid for are waited for, and handed over first.
             if self._trouble and not (measurements or self._running):
                 raise self._trouble
+            if self._trouble and self._running and not self._is_stopping:
+                self._is_stopping = True
+                logger.error("stopping after the running evaluations: %s", self._trouble)
             new_room = any(report.state == "idle" for report in reports)
             if measurements or new_room or time.monotonic() >= deadline:
                 return measurements

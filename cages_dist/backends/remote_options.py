@@ -98,9 +98,9 @@ def max_calls(source: Source) -> int | None:
     return _option(source, "max_calls") or None
 
 
-def stated_retries(source: Source) -> float | None:
+def allowed_retries(source: Source, default: int) -> float:
     """How often an evaluation may be asked again after its worker was lost."""
-    retries: int | None = _option(source, "max_retries", _option(source, "max_task_retries"))
+    retries: int = _option(source, "max_retries", _option(source, "max_task_retries", default))
     return math.inf if retries == -1 else retries
 
 

@@ -9,11 +9,11 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from queue import Empty, SimpleQueue
-from typing import Any, Literal
+from typing import Any, Literal, NoReturn
 
 from cages_dist.backends.base import cut_short, disk_is_full, timed_out
 from cages_dist.backends.connection import WorkerConnection, WorkerLost
-from cages_dist.backends.monitor import SourceMonitor
+from cages_dist.backends.monitor import SETUP_SECONDS, SourceMonitor
 from cages_workers.messages import DiskFull, Measurement, Reply, Task, Unfit
 from cages_workers.simulators import closer, without_ray
 
@@ -112,19 +112,22 @@ class WorkerSupervisor:
         try:
             self._call("identify")
             self._reports.put(Report(self, "starting"))
-            self._stop_if_full(self._call("unpack", self._payload), next(iter(self._monitors)))
+            # An attached actor has no payload, and limits the wait for its turn itself.
+            limit = math.inf if self._payload is None else SETUP_SECONDS
+            if lack := self._ask("unpack", self._payload, timeout=limit):
+                self._stop_for(lack, next(iter(self._monitors)))
             for name, monitor in self._monitors.items():
                 doing = f"setting up source {name!r}"
+                limit, remind = monitor.setup_timeout, monitor.setting_up
                 try:
-                    answer = self._call(
-                        "set_up", name, timeout=monitor.setup_timeout, remind=monitor.setting_up
-                    )
+                    answer = self._call("set_up", name, timeout=limit, remind=remind)
                 except TimeoutError:
                     return Report(self, "gone", fault=monitor.setup_overrun)
-                self._stop_if_full(answer, name)
+                if isinstance(answer, DiskFull):
+                    self._stop_for(answer, name)
                 if answer:
                     self.broken[name] = answer
-                monitor.built(self.name)
+                monitor.fitness.built(self.name, works=not answer)
         except WorkerLost as error:
             return Report(self, "gone", fault=f"while {doing}, {error}")
         self._is_set_up = True
@@ -139,28 +142,30 @@ class WorkerSupervisor:
                 logger.info("%s is replaced: %s", self.name, error)
                 return Report(self, "gone")
             reply = self._run(task)
-            self._stop_if_full(reply, task.source)
-            measurement, unfit = (
-                (reply.measurement, reply.reason) if isinstance(reply, Unfit) else (reply, None)
-            )
-            assert isinstance(measurement, Measurement)
-            measurement = replace(measurement, worker=self.name, node=self._connection.node)
-            if not unfit and measurement.status in {"timeout", "lost"}:
-                return Report(self, "gone", measurement)
-            if reason := unfit or self._monitors[task.source].reason_to_rebuild(
-                self.name, measurement
-            ):
-                logger.info("%s is replaced after source %r: %s", self.name, task.source, reason)
-                # Its successor waits for it to close, which may be what frees a licence.
-                self._reports.put(Report(self, "closing", measurement))
-                raise _Dismissed
-            self._reports.put(Report(self, "idle", measurement))
+            if isinstance(reply, DiskFull):
+                self._stop_for(reply, task.source)
+            elif isinstance(reply, Unfit):
+                self._retire(reply.measurement, reply.reason)
+            elif reply.status in {"timeout", "lost"}:
+                return Report(self, "gone", self._signed(reply))
+            elif reason := self._monitors[task.source].finished(self.name, task, reply):
+                self._retire(reply, reason)
+            else:
+                self._reports.put(Report(self, "idle", self._signed(reply)))
 
-    def _stop_if_full(self, reply: object, source: str) -> None:
-        if isinstance(reply, DiskFull):
-            error = disk_is_full(reply, source, self._connection.node)
-            self._reports.put(Report(self, "closing", error=error))
-            raise _Dismissed
+    def _signed(self, measurement: Measurement) -> Measurement:
+        return replace(measurement, worker=self.name, node=self._connection.node)
+
+    def _retire(self, last: Measurement, reason: str) -> NoReturn:
+        logger.info("%s is replaced after evaluation %d: %s", self.name, last.id, reason)
+        # Its successor waits for it to close, which may be what frees a licence.
+        self._reports.put(Report(self, "closing", self._signed(last)))
+        raise _Dismissed
+
+    def _stop_for(self, reply: DiskFull, source: str) -> NoReturn:
+        error = disk_is_full(reply, source, self._connection.node)
+        self._reports.put(Report(self, "closing", error=error))
+        raise _Dismissed
 
     def _next_task(self) -> Task:
         while True:
@@ -187,10 +192,10 @@ class WorkerSupervisor:
         burnt = None if before is None or not after else max(after - before, 0.0)
         return timed_out(task, limit, started_at, burnt)
 
-    def _ask(self, method: str) -> Any:
-        """A call that takes no time, unless a simulator's threads have taken the worker over."""
+    def _ask(self, method: str, *arguments: Any, timeout: float | None = None) -> Any:
+        """A call that runs no simulator, though one's threads may have taken the worker over."""
         try:
-            return self._call(method, timeout=_ANSWER_SECONDS)
+            return self._call(method, *arguments, timeout=timeout or _ANSWER_SECONDS)
         except TimeoutError:
             raise WorkerLost("the worker has stopped answering") from None
 

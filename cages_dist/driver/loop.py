@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 
 from cages_dist.backends.base import Backend
-from cages_dist.backends.remote_options import stated_retries
+from cages_dist.backends.remote_options import allowed_retries
 from cages_dist.core.records import Evaluation, Query
 from cages_dist.core.terminal import counted
 from cages_dist.driver.failing_start import FailingStart
@@ -62,7 +62,9 @@ class Driver:
         }
         self.failing_start = FailingStart(ledger)
         self._unsent = dict(ledger.running) if self.limits.affords_running() else {}
-        self._retries = {each.name: stated_retries(each) for each in optimizer.problem.sources}
+        self._retries = {
+            source.name: allowed_retries(source, RETRIES) for source in optimizer.problem.sources
+        }
         self._lost: dict[int, Query] = {}
         self._attempts: dict[int, int] = {}
         self._declined: object = None
@@ -185,7 +187,7 @@ class Driver:
         name, health = evaluation.source, self.health[evaluation.source]
         self._count_attempt(evaluation)
         lost, attempt = evaluation.status == "lost", self._attempts.get(evaluation.id, 0)
-        retries = RETRIES if (stated := self._retries[name]) is None else stated
+        retries = self._retries[name]
         # A lost worker is the machine's fault, unless the same query keeps losing them.
         excused = lost and attempt < min(retries, RETRIES)
         health.observe(evaluation, excused=excused)

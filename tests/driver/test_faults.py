@@ -273,6 +273,21 @@ def test_a_full_disk_is_found_behind_an_error_that_does_not_name_it(confined):
     assert "a disk is full, for source 'a': ValueError" in output
 
 
+def test_a_target_that_a_bad_region_leaves_stuck_is_not_condemned(run):
+    class WarmStarted:
+        guess = 0.0
+
+        def evaluate(self, parameters):
+            self.guess = 0 * self.guess + (parameters["x"] if parameters["x"] > 0.4 else np.nan)
+            return (self.guess - 0.3) ** 2
+
+    problem = Problem({"x": (0, 1)}, [Source("fine", WarmStarted, cost=1)], start={"x": 0.9})
+    result = run(problem, budget=80)
+    assert any(each.status == "failed" for each in result.evaluations)
+    assert result.stop_reason == "budget"
+    assert result.best_value < 0.05
+
+
 def test_an_error_in_a_run_with_no_folder_carries_the_evaluations(bowl, run):
     with pytest.raises(ZeroDivisionError) as raised:
         run(bowl(costs=(5, lambda p: 1 if p["x"][0] == 0.8 else 1 / 0)), budget=30)

@@ -1,6 +1,7 @@
 """The machine's faults, workers that are left unfit, and things that hang."""
 
 import errno
+import itertools
 import os
 import signal
 import sqlite3
@@ -13,9 +14,9 @@ import numpy as np
 import pytest
 
 from cages_dist import CagesError, Command, Source
-from cages_dist.backends.monitor import FIRST_STREAK, LONGEST_STREAK, SourceMonitor
+from cages_dist.backends.fitness import Fitness
 from cages_workers.faults import full_disk
-from cages_workers.messages import Measurement
+from cages_workers.messages import Measurement, Task
 
 
 def test_pre_emption_is_lost_whatever_the_simulator_makes_of_it(start, pooled):
@@ -88,22 +89,28 @@ def test_a_worker_that_is_harmed_for_good_is_replaced(start, tmp_path, monkeypat
     assert len(set(pids)) == 3
 
 
-def rebuilds(errors):
-    monitor, count = SourceMonitor(Source("a", abs)), 0
-    monitor.built("worker")
-    for error in errors:
-        result = Measurement(id=0, status="failed" if error else "ok", error=error)
-        if monitor.reason_to_rebuild("worker", result):
-            count += 1
-            monitor.built("worker")
-    return count
+def rebuilds(errors, points=None):
+    """The positions, among results with these errors, after which the simulator is built anew."""
+    fitness, positions = Fitness(Source("a", abs)), []
+    fitness.built("worker", works=True)
+    for number, (error, x) in enumerate(zip(errors, points or itertools.count(), strict=False)):
+        result = Measurement(id=number, status="failed" if error else "ok", error=error)
+        if fitness.reason_to_rebuild("worker", Task(number, "a", {"x": x}), result):
+            positions.append(number)
+            fitness.built("worker", works=True)
+    return positions
 
 
-def test_a_simulator_is_not_built_anew_again_and_again_for_failures_of_its_own():
-    assert rebuilds(["no licence"] * 100) == 0
-    assert rebuilds([None, "diverged", "diverged"] * 100) == 0
-    assert rebuilds([None, *(f"residual {n / 7}" for n in range(FIRST_STREAK))] * 20) == 20
-    assert rebuilds([None, *["diverged"] * (LONGEST_STREAK - 1)] * 100) == 2
+def test_a_simulator_is_built_anew_for_as_long_as_that_helps():
+    assert rebuilds([None, "residual 0.1", "residual 2e-3", "residual 7"] * 3) == [3, 7, 11]
+    assert rebuilds([None, "diverged", "diverged"] * 100) == []
+    assert rebuilds([None, "diverged", "singular", "diverged"] * 100) == []
+    assert rebuilds(["no licence"] * 100) == [5, 17, 41, 89]
+    assert rebuilds([None, *["diverged"] * 11] * 100) == [3, 18]
+
+
+def test_a_simulator_that_fails_where_it_has_worked_is_built_anew_at_once():
+    assert rebuilds([None, *["nan"] * 7], points=[0, 1, 2, 3, 4, 5, 6, 0]) == [3, 7]
 
 
 @pytest.mark.parametrize("when", ["set-up", "evaluation"])
@@ -123,6 +130,22 @@ def test_a_full_disk_gives_no_measurement_and_stops_the_run(start, backend, when
     with pytest.raises(CagesError, match=r"disk is full.*'a'.*No space left.*resume"):
         run.evaluate()
     assert not run.arrived
+
+
+def test_a_full_disk_waits_for_what_is_running_and_says_so(start, tmp_path, caplog):
+    def slow(p):
+        while not (tmp_path / "go").exists():
+            time.sleep(0.01)
+        return 1
+
+    run = start("local", slow, lambda p: Path("/dev/full").write_text("mesh"), workers=2)
+    paid_for = run.submit("a")
+    run.submit("b")
+    run.until(lambda: "stopping after the running evaluations: a disk is full" in caplog.text)
+    (tmp_path / "go").touch()
+    assert run.result(paid_for).value == 1
+    with pytest.raises(CagesError, match="disk is full"):
+        run.backend.wait(0)
 
 
 def test_a_full_disk_is_known_in_the_words_of_other_libraries():
