@@ -55,15 +55,6 @@ class Harness:
         self.backend = None
 
 
-@pytest.fixture(scope="module")
-def running_ray():
-    """One Ray for a whole module, as private as the embedded one, since each start is slow."""
-    from cages_dist.backends.ray.session import embedded
-
-    with embedded(cpus=3):
-        yield
-
-
 @pytest.fixture
 def start():
     """Opens backends, and closes them after the test."""
@@ -76,20 +67,6 @@ def start():
     yield start
     for harness in opened:
         harness.close()
-
-
-@pytest.fixture(params=["inline", "local", "ray"])
-def backend(request):
-    if request.param == "ray":
-        request.getfixturevalue("running_ray")
-    return request.param
-
-
-@pytest.fixture(params=["local", "ray"])
-def pooled(request):
-    if request.param == "ray":
-        request.getfixturevalue("running_ray")
-    return request.param
 
 
 @pytest.fixture

@@ -10,7 +10,8 @@ from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 from cages_workers.imports import Imports
-from cages_workers.process_state import FOLDER, GENERATORS, SETTINGS, flush_streams, reopen_streams
+from cages_workers.process_state import FOLDER, GENERATORS, SETTINGS
+from cages_workers.streams import flush_streams, reopen_streams
 
 T = TypeVar("T")
 
@@ -93,5 +94,5 @@ def _keeping_the_alarm() -> Iterator[None]:
 
 def _end_fork(error: BaseException | None) -> None:
     """A simulator's fork has come back here, and must not go on as a second worker."""
-    code = error.code or 0 if isinstance(error, SystemExit) else int(error is not None)
+    code = (error.code or 0) if isinstance(error, SystemExit) else int(error is not None)
     os._exit(code if isinstance(code, int) else 1)

@@ -5,7 +5,6 @@ which would treble the cost.
 """
 
 import _signal  # type: ignore[import-not-found]
-import fcntl
 import gc
 import locale
 import os
@@ -15,13 +14,13 @@ import signal
 import sys
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
+from cages_workers.streams import STREAMS, OpenFile
+
 FOLDER = "working folder"
 
-_STREAMS = ("stdin", "stdout", "stderr")
 _SIGNALS = sorted(signal.valid_signals())
 _LIMITS = ("AS", "CPU", "DATA", "FSIZE", "NOFILE", "NPROC", "STACK")
 
@@ -31,55 +30,6 @@ class Setting(NamedTuple):
 
     read: Callable[[], Any]
     write: Callable[[Any], object]
-
-
-class _OpenFile:
-    """A hold on whatever a file descriptor leads to now. It is equal to others on the same file."""
-
-    def __init__(self, descriptor: int) -> None:
-        self._copy = self._identity = None
-        with suppress(OSError):  # It is closed.
-            status = os.fstat(descriptor)
-            self._identity = status.st_dev, status.st_ino
-            self._copy = fcntl.fcntl(descriptor, fcntl.F_DUPFD_CLOEXEC, len(_STREAMS))
-
-    def put_at(self, descriptor: int) -> None:
-        flush_streams()
-        if self._copy is not None:
-            os.dup2(self._copy, descriptor)
-        elif self._identity is None:
-            os.close(descriptor)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _OpenFile) and self._identity == other._identity
-
-    def __del__(self) -> None:
-        if self._copy is not None:
-            with suppress(OSError):
-                os.close(self._copy)
-
-
-def flush_streams() -> None:
-    for stream in (sys.stdout, sys.stderr, sys.__stdout__, sys.__stderr__):
-        with suppress(AttributeError, OSError, ValueError):  # It is missing or closed.
-            stream.flush()  # type: ignore[union-attr]
-
-
-def reopen_streams() -> None:
-    """Replace the standard streams that have been closed, which cannot be undone."""
-    for descriptor, name in enumerate(_STREAMS):
-        for alias in filter(_is_closed, (name, f"__{name}__")):
-            with suppress(OSError):
-                mode = "w" if descriptor else "r"
-                stream = os.fdopen(descriptor, mode, 1, errors="backslashreplace", closefd=False)
-                setattr(sys, alias, stream)
-
-
-def _is_closed(stream: str) -> bool:
-    try:
-        return bool(getattr(getattr(sys, stream), "closed", False))
-    except ValueError:  # Its buffer has been detached.
-        return True
 
 
 def _folder() -> str | None:
@@ -148,7 +98,7 @@ def _limit(name: str) -> Setting:
 
 
 def _descriptor(number: int) -> Setting:
-    return Setting(partial(_OpenFile, number), lambda file: file.put_at(number))
+    return Setting(partial(OpenFile, number), lambda file: file.put_at(number))
 
 
 def _of(library: str, read: Callable[[Any], Any], write: Callable[[Any, Any], object]) -> Setting:
@@ -170,8 +120,8 @@ SETTINGS = {
         partial(signal.pthread_sigmask, signal.SIG_SETMASK),
     ),
     **{f"limit {name}": _limit(name) for name in _LIMITS},
-    **{f"descriptor {number}": _descriptor(number) for number in range(len(_STREAMS))},
-    **{name: _attribute(sys, name) for name in _STREAMS},
+    **{f"descriptor {number}": _descriptor(number) for number in range(len(STREAMS))},
+    **{name: _attribute(sys, name) for name in STREAMS},
     "import path": Setting(lambda: list(sys.path), _set_path),
     "arguments": _list(sys, "argv"),
     "warning filters": _list(warnings, "filters"),

@@ -12,9 +12,9 @@ from cages_workers.guard import Guard
 from cages_workers.host import SimulatorHost
 from cages_workers.messages import DiskFull, Measurement, Reply, Task, Unfit
 from cages_workers.payload import WorkerPayload
-from cages_workers.process_state import flush_streams
 from cages_workers.processes import ProcessTree, adopt_orphans, reap_orphans
 from cages_workers.script import Script
+from cages_workers.streams import flush_streams
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,19 @@
 """What a cluster has, and what is waiting for it."""
 
 import json
+import logging
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import ray
 from ray._private.ray_constants import DEBUG_AUTOSCALING_STATUS
 from ray.autoscaler.v2.sdk import get_cluster_status
+from ray.exceptions import RayError
 from ray.experimental.internal_kv import _internal_kv_get
 
 from cages_dist.backends.ray.placement import Resources, with_labels
+
+logger = logging.getLogger(__name__)
 
 
 def nodes(needs: Iterable[Resources]) -> list[Resources]:
@@ -39,7 +43,11 @@ def waiting() -> list[tuple[Resources, int]]:
     """The needs of the tasks and actors that have no place yet, each with their number."""
     if ray.util.client.ray.is_connected():
         return []
-    demands = get_cluster_status(ray.get_runtime_context().gcs_address).resource_demands
+    try:
+        demands = get_cluster_status(ray.get_runtime_context().gcs_address).resource_demands
+    except RayError as error:  # This only serves a warning, which is not worth a run.
+        logger.info("the cluster did not say what is waiting: %s", error)
+        return []
     return [
         (dict(each.bundle), each.count)
         for demand in demands.ray_task_actor_demand

@@ -84,9 +84,8 @@ class StarvationWatch:
         if self._warned or time.monotonic() < self._next_look:
             return
         self._next_look = time.monotonic() + _LOOK_SECONDS
-        waiting = (
-            cluster.waiting() if any(pool.having("starting", "busy") for pool in pools) else []
-        )
+        at_work = any(pool.having("starting", "busy") for pool in pools)
+        waiting = cluster.waiting() if at_work else []
         ours = sum(len(pool.having("requested")) for pool in pools)
         was_suspicious, self._suspicious = self._suspicious, sum(n for _, n in waiting) > ours
         if was_suspicious and self._suspicious:

@@ -8,3 +8,17 @@ def running_ray():
 
     with embedded(cpus=3):
         yield
+
+
+@pytest.fixture(params=["inline", "local", "ray"])
+def backend(request):
+    if request.param == "ray":
+        request.getfixturevalue("running_ray")
+    return request.param
+
+
+@pytest.fixture(params=["local", "ray"])
+def pooled(request):
+    if request.param == "ray":
+        request.getfixturevalue("running_ray")
+    return request.param
