@@ -64,7 +64,8 @@ def _followed(spec: str, was: str | None, now: Path) -> str:
     """The file that lies to the run's folder as `spec` did where that `was`; or else `spec`."""
     home = Path(spec).parent.resolve()
     # Older journals do not say where they were written, so a run outside its project may be a copy.
-    if now == Path(was) if was else now.is_relative_to(home):
+    in_place = now == Path(was) if was else now.is_relative_to(home)
+    if in_place:
         return spec
     if was:
         beside = Path(os.path.normpath(now / os.path.relpath(home, was)), Path(spec).name)

@@ -134,7 +134,9 @@ def test_a_copied_run_goes_on_with_the_code_beside_it_and_says_which(cages, tmp_
     shutil.move("a/runs/1", "alone")
     value, said = resumed("alone", 2)
     assert value < 100
-    assert f"goes on with {tmp_path / 'a' / spec}" in said
+    assert f"goes on with {tmp_path / 'a' / spec}; --problem names another" in said
+    cages("resume", "alone", "--budget", 3, "--problem", f"b/{spec}")
+    assert load_run("alone").evaluations[-1].value >= 100
 
 
 @pytest.mark.usefixtures("no_report")

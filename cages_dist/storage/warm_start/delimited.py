@@ -9,6 +9,8 @@ from itertools import chain, islice
 
 from cages_dist.core.errors import InputError
 from cages_dist.core.table import unescape
+from cages_dist.storage.warm_start.account import quoted
+from cages_dist.storage.warm_start.fates import fate_in
 from cages_dist.storage.warm_start.sheet import (
     COMMENT,
     MAX_TITLE_ROWS,
@@ -24,7 +26,6 @@ _DELIMITERS = ",;\t|" + _BLANKS
 _MAX_CELL = 2**31 - 1
 # Between blanks, a cell is in quotation marks, or a word that may have a unit after it.
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^\s)\]]{1,20}[)\]])?)')
-_END_COMMENT = re.compile(r"\s#\s")
 
 
 def from_text(text: str, recognise: Recogniser) -> Sheet:
@@ -41,7 +42,7 @@ def from_text(text: str, recognise: Recogniser) -> Sheet:
         header = _header(lines, in_header)
         # Rows are numbered as in a spreadsheet.
         numbered = enumerate(chain(title, [header], _split(lines, delimiter)), start=1)
-        rows = filled_rows(Row(f"row {number}", cells) for number, cells in numbered)
+        rows = filled_rows(_row(number, cells, delimiter) for number, cells in numbered)
     finally:
         csv.field_size_limit(usual_limit)
     sheet = headed(rows, sum(any(map(str.strip, cells)) for cells in title), recognise)
@@ -81,7 +82,8 @@ def _delimiter_of_rows(lines: list[str], in_header: str) -> str:
 def _width(lines: list[str], delimiter: str | None = None) -> int:
     """The most cells in the first line that is no comment, under one delimiter or under any."""
     line = next((each for each in lines if each.strip() and not COMMENT.match(each)), "")
-    return max(len(next(_split([line], each), [])) for each in delimiter or _DELIMITERS)
+    rows = (_row(0, next(_split([line], each), []), each) for each in delimiter or _DELIMITERS)
+    return max(len(row.cells) for row in rows)
 
 
 def _header(lines: Iterable[str], delimiter: str) -> list[str]:
@@ -97,10 +99,19 @@ def _header(lines: Iterable[str], delimiter: str) -> list[str]:
 
 def _split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
     if delimiter == _BLANKS:
-        bare = (line if COMMENT.match(line) else _END_COMMENT.split(line)[0] for line in lines)
-        return (list(map("".join, _SPACED_CELL.findall(line))) for line in bare)
+        return (list(map("".join, _SPACED_CELL.findall(line))) for line in lines)
     rows = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     return ([unescape(cell) for cell in row] for row in rows)
+
+
+def _row(number: int, cells: list[str], delimiter: str) -> Row:
+    """Between blanks, a row may end in a comment."""
+    if delimiter != _BLANKS or "#" not in cells[1:] or COMMENT.match(cells[0]):
+        return Row(f"row {number}", cells)
+    end = cells.index("#")
+    comment = " ".join(cells[end + 1 :])
+    dismissed = f"its comment says {quoted(comment)}" if fate_in(comment) else None
+    return Row(f"row {number}", cells[:end], dismissed=dismissed)
 
 
 def _check_quotes(sheet: Sheet, delimiter: str) -> None:

@@ -18,6 +18,8 @@ from cages_dist.storage.warm_start.numbers import (
 from cages_dist.storage.warm_start.sheet import COMMENT, Row, text_of
 from cages_dist.storage.warm_start.summaries import without_summaries
 
+# At the start of a line, these may be a delimiter or a rule.
+_CELL_COMMENT = re.compile(r"(;|--) ?\w")
 _UNIT = re.compile(r"[(\[]?(1/|[^\d\s.,+-]|-+$)\S{0,11}|[(\[].*[)\]]")
 
 
@@ -71,7 +73,8 @@ class Screen:
 
     def _is_comment(self, row: Row, sources: Collection[str]) -> bool:
         first = row.text(self._columns.first_in(row))
-        return bool(COMMENT.match(first)) and first not in sources and not is_missing(first)
+        is_marked = COMMENT.match(first) or _CELL_COMMENT.match(first)
+        return bool(is_marked) and first not in sources and not is_missing(first)
 
     def _are_labels(self, rows: Sequence[Row], comments: Collection[str]) -> bool:
         """Whether the marks are part of the runs' names, as in #1, #2, #3."""

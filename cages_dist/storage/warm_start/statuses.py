@@ -56,7 +56,8 @@ class Statuses:
             if fate := fates.get(row.text(number), "ok"):
                 yield fate, number
         for number in self._columns.results:
-            if is_word(text := row.text(number)) and (fate := fate_in(text)):
+            text = row.text(number)
+            if text[:1].isalpha() and (fate := fate_in(text)):
                 yield fate, number
         if not self._has_result(row):
             return

@@ -24,6 +24,10 @@ _SUMMARY = re.compile(
 _SETTING = re.compile(f"min|max|{_SUMMARY.pattern}", re.IGNORECASE)
 # These may as well be the names of runs.
 _EXTREME = re.compile(r"(min|max|best|worst|lowest|highest|optim)", re.IGNORECASE)
+_TELLING = re.compile(
+    rf"({_EXTREME.pattern}(imum|um)?|target|goal|limit|expected):?", re.IGNORECASE
+)
+_NOTES = re.compile(r"note|comment|remark", re.IGNORECASE)
 _BLENDS = ("sum", "mean")
 _STATISTICS: dict[str, Callable[..., Array]] = {
     "sum": np.nansum,
@@ -45,19 +49,21 @@ def without_summaries(
     kept: list[Row] = []
     for at, row in enumerate(rows):
         cause = judge.by_label(row)
-        if not cause and at >= len(rows) - _TAIL and len(kept) > 1:
-            cause = judge.by_numbers(row, kept) or judge.by_series(row, kept)
+        if not cause and at >= len(rows) - _TAIL and kept:
+            cause = judge.by_numbers(row, kept) or judge.by_name(row, kept)
+            if not cause and (name := judge.telling_name(row)):
+                account.doubts.add(row, f"although it is called {quoted(name)}")
         if cause and not (columns.exported and row.text(unit)):
             account.left_out.add(row, cause)
         else:
             kept.append(row)
-    if len(kept) > 2 and (statistic := judge.statistic(kept[-1], kept[:-1])) in _BLENDS:
+    if kept[1:] and (statistic := judge.statistic(kept[-1], kept[:-1])) in _BLENDS:
         account.doubts.add(kept[-1], f"although it holds the {statistic} of each column above it")
     return kept
 
 
 class _Judge:
-    """Three tests for a summary, each of which gives the cause if it finds one."""
+    """The tests for a summary. Each `by_` gives the cause if it finds one."""
 
     def __init__(self, first: Row, columns: Columns, numbers: NumberReader) -> None:
         self._first, self._columns, self._numbers = first, columns, numbers
@@ -66,6 +72,11 @@ class _Judge:
         # A column that begins with such a word holds a setting, such as a kind of pooling.
         places = [*columns.unread, *columns.parameters.values()]
         self._places = [number for number in places if not _SETTING.fullmatch(first.text(number))]
+        self._has_names = (
+            self._start in columns.unread
+            and self._start in self._places
+            and not _NOTES.match(columns.header[self._start].strip())
+        )
 
     def by_label(self, row: Row) -> str | None:
         for number in self._places:
@@ -75,7 +86,7 @@ class _Judge:
 
     def by_numbers(self, row: Row, above: Sequence[Row]) -> str | None:
         is_named = any(_EXTREME.match(row.text(number)) for number in self._places)
-        if is_named and self._repeats(row, above):
+        if self.telling_name(row) and self._repeats(row, above):
             return "it only points out a row above it"
         statistic = self.statistic(row, above)
         # On a coarse grid, a true evaluation can hold the extremes by chance, so they need a label.
@@ -86,20 +97,27 @@ class _Judge:
             return f"it holds the {statistic} of each column above it"
         return None
 
-    def by_series(self, row: Row, above: Sequence[Row]) -> str | None:
+    def by_name(self, row: Row, above: Sequence[Row]) -> str | None:
         """A word in place of a run's number marks a row that was added, in any language."""
         text = row.text(start := self._start)
-        if start not in self._columns.unread or not is_word(text) or any(map(str.isdigit, text)):
-            return None
-        if not all(each.text(start).isdigit() for each in above):
-            return None
-        return f"it has {quoted(text)} in place of a run's number{self._way_out(start)}"
+        if row.after_gap and self.telling_name(row):
+            return f"{quoted(text)} and a gap set it apart{self._way_out(start)}"
+        is_odd = is_word(text) and not any(map(str.isdigit, text)) if text else row.after_gap
+        if is_odd and start in self._columns.unread and all(e.text(start).isdigit() for e in above):
+            return f"it has {quoted(text)} in place of a run's number{self._way_out(start)}"
+        return None
+
+    def telling_name(self, row: Row) -> str | None:
+        """The row's name, if that suits a summary or an aim as well as it does a run."""
+        text = row.text(self._start)
+        return text if self._has_names and _TELLING.fullmatch(text) else None
 
     def statistic(self, row: Row, above: Sequence[Row]) -> str | None:
         """What the row's numbers are of the columns above it. A repeat is its own mean, so none."""
         values, table = np.array(self._values(row)), np.array(list(map(self._values, above)))
         given = ~np.isnan(values) & ~np.isnan(table).all(axis=0)
-        if not given[len(self._columns.parameters) :].any() or self._repeats(row, above):
+        has_result = given[len(self._columns.parameters) :].any()
+        if len(above) < 2 or not has_result or self._repeats(row, above):
             return None
         for name, statistic in _STATISTICS.items():
             # People round a mean to three digits or so.

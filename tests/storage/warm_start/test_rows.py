@@ -14,6 +14,7 @@ BODY = "run,x,value\n1,1,10\n2,5,14\n3,3,30\n"
         ("#4,2,0.1", "commented out"),
         (" % 4,2,0.1", "commented out"),
         ("//4,2,0.1", "commented out"),
+        (";4,2,0.1", "commented out"),
         ("checked by AB", "only a remark"),
         (",3 runs in all", "only a remark"),
         ("Checked by,A. B.,in May", "only a remark"),
@@ -46,7 +47,6 @@ def test_a_bare_mean_is_left_out_below_a_gap_and_doubted_without_one(values, cap
     "text",
     [
         "x,value,note\n1,1,\n2,3,best\n3,2,",
-        "case,x,value\nnominal,1,1\nmin,2,3\nmax,3,2",
         "pooling,x,value\nmax,1,1\nmean,2,3\nmean,3,2",
         "run,x,value\n1,1,1\n2,2,3\n2b,3,2",
         "x,value,state\n1,1,solid\n2,3,liquid\n3,2,solid",
@@ -59,6 +59,19 @@ def test_a_bare_mean_is_left_out_below_a_gap_and_doubted_without_one(values, cap
 )
 def test_rows_that_only_look_odd_are_read_in_silence(values, caplog, text):
     assert (values(text), caplog.text) == ([1, 3, 2], "")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "run,x,value\nA,1,5\n\nTarget:,2,0",
+        "run,x,value\n1,1,5\n\n,2,0",
+        "run,x,value\n1,1,5\nbest,2,0",
+        "x value\n1 5 # as before\n2 0 # diverged",
+    ],
+)
+def test_a_row_that_stands_apart_from_a_single_other_is_left_out(values, text):
+    assert values(text) == [5]
 
 
 def test_a_run_that_holds_the_extremes_by_chance_is_kept(values):
@@ -134,6 +147,7 @@ def test_a_word_in_place_of_the_value_is_a_status(values):
     [
         ("x,value,note\n1,5,\n2,6,rerun after a crash", "row 3: used although 'note' says 'rerun"),
         ("x,value,status\n1,5,ok\n2,6,", "row 3: used although 'status' is empty"),
+        ("case,x,value\nnominal,1,5\nmin,2,3", "row 3: used although it is called 'min'"),
         ("x,value\n1,5\n2,-999", "row 3: used although its value, -999, may"),
         ("x,value,status\n1,5,klar\n2,6,klar", "'klar' in 'status' is taken to mean success"),
     ],
