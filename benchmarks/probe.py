@@ -32,9 +32,17 @@ def watch(problem: Problem, evaluations: int, seed: int) -> tuple[Array, Array]:
         return evaluate
 
     sources = [replace(each, simulator=watched(each.simulator)) for each in problem.sources]
+    twin = Problem(
+        problem.parameters,
+        sources,
+        objective=problem.objective,
+        direction=problem.direction,
+        constraints=problem.constraints,
+        start=problem.start,
+    )
     with TemporaryDirectory() as folder:
         result = optimize(
-            Problem(problem.parameters, sources, direction=problem.direction, start=problem.start),
+            twin,
             # One more, as the last evaluation allowed is kept for a check on the target.
             max_evaluations=evaluations + 1,
             backend="inline",

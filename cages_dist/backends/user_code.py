@@ -8,8 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
 
-from cages_workers.imports import OWN_PACKAGES, is_users
-from cages_workers.imports import is_installed as is_installed
+from cages_workers.imports import OWN_PACKAGES, is_installed, is_users
 from cages_workers.program import File
 
 logger = logging.getLogger(__name__)

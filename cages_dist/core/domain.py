@@ -13,8 +13,9 @@ DIFFERENCE, CLEARANCE = 1e-7, 1e-12
 NEWTON_ROUNDS, HALVINGS = 5, 8
 # A projection aims this share of its length beyond an edge, which ends the approach to a curve.
 OVERSHOOT = 1e-3
-# A first allowed point is sought by projecting so many random ones, and by chance among so many.
-PROJECTED_TRIES, RANDOM_TRIES = 50, 20_000
+# A first allowed point is sought by projecting random ones, and then by chance. Each stage draws
+# about so many coordinates in all.
+PROJECTED_TRIES, RANDOM_TRIES = 200, 100_000
 
 
 class Domain:
@@ -56,20 +57,27 @@ class Domain:
     def nearest(self, x: Array) -> Array | None:
         """An allowed position (d,) near `x` (d,), if projecting finds one."""
         x = self.space.snap(x)
-        for movable in self._turns() * NEWTON_ROUNDS:
-            if self.allows(x):
-                return x
-            margins, jacobian = self.linearised(x)
-            x = self._moved(x, margins, jacobian * movable)
-        return None
+        for _ in range(NEWTON_ROUNDS):
+            before = x
+            for movable in self._turns():
+                if self.allows(x):
+                    return x
+                margins, jacobian = self.linearised(x)
+                x = self._moved(x, margins, jacobian * movable)
+            if (x == before).all():
+                break
+        return x if self.allows(x) else None
 
     def any_point(self) -> Array | None:
         """An allowed position (d,), from the middle if possible. It is the same every time."""
         rng, dimensions = np.random.default_rng(0), self.space.dimensions
-        for x in [np.full(dimensions, 0.5), *rng.random((PROJECTED_TRIES, dimensions))]:
+        for x in [
+            np.full(dimensions, 0.5),
+            *rng.random((PROJECTED_TRIES // dimensions, dimensions)),
+        ]:
             if (found := self.nearest(x)) is not None:
                 return found
-        points = self.space.snap(rng.random((RANDOM_TRIES, dimensions)))
+        points = self.space.snap(rng.random((RANDOM_TRIES // dimensions, dimensions)))
         return next(iter(points[self.allows(points)]), None)
 
     def _turns(self) -> list[NDArray[np.bool_]]:
@@ -107,8 +115,11 @@ class Domain:
         usable = (steepness > 0) & np.isfinite(margins)
         normals, needed = jacobian[usable] / steepness[usable, None], -margins[usable]
         needed = needed / steepness[usable]
-        needed += CLEARANCE + OVERSHOOT * needed.clip(0)
-        return self.space.snap(x + _least_move(normals, needed, -x, 1 - x))
+        # A narrow band has no room for the overshoot.
+        for overshoot in (OVERSHOOT * needed.clip(0), 0):
+            if (move := _least_move(normals, needed + CLEARANCE + overshoot, -x, 1 - x)).any():
+                break
+        return self.space.snap(x + move)
 
 
 def _least_move(normals: Array, needed: Array, low: Array, high: Array) -> Array:

@@ -35,7 +35,7 @@ class Source:
             so. Unless every source has one, CPU seconds are measured.
         noise: The known variance of a value, or such a function. By default it is learnt.
         timeout: Seconds, after which an evaluation is killed and has failed.
-        setup_timeout: Seconds that a worker may take to import and build the simulator.
+        setup_timeout: Seconds that a worker may take to build the simulator; by default 600.
         args, kwargs: For the constructor of a class. Others get them after the parameters.
         replicas: The most evaluations of this source at one time, as for licences.
         cpus, gpus, memory, resources: What each of its workers asks of Ray, by default one CPU.

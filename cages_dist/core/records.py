@@ -46,7 +46,7 @@ class Evaluation:
     Attributes:
         id, source, parameters, predicted_cost, role, search, retry_of: Those of its query.
             Earlier data has negative ids, and the role "earlier".
-        status: "ok", "failed", "timeout", or "lost" if its worker died.
+        status: "ok", "failed", "timeout", or "lost" if its worker died or was pre-empted.
         value: The objective, or the first of several. None after a failure, or if it is lacking.
         outputs: What the simulator returned by name, as floats and NumPy arrays; or an empty dict.
         feasible: Whether it worked and keeps every limit. None if a cheap source cannot tell.

@@ -124,6 +124,9 @@ class Result:
 
         headings, rows = table.tabulate(self)
         frame = DataFrame(rows, columns=headings)
+        if "feasible" in frame and "feasible" not in self.space.columns:
+            # Then `frame[frame.feasible]` works, although a cheap source may be unable to tell.
+            frame["feasible"] = frame["feasible"].astype("boolean")
         return frame.astype(dict.fromkeys(table.MEASURED, float))
 
     @property

@@ -82,6 +82,8 @@ class Recorder:
     def conclude(self, cause: StopCause) -> None:
         self._recommend()
         self._checkpoint()
+        if self.ledger.target_works and not self.ledger.best and cause.reason != "target_failed":
+            cause = cause._replace(message=f"{cause.message} No point was found to be feasible.")
         self.journal.append(entries.Stop(at=time.time(), **cause._asdict()))
         self.journal.sync()
 

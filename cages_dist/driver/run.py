@@ -100,6 +100,8 @@ def begin(
         strategy_options=settings.strategy_options,
     )
     optimizer.budget = settings.budget_in(optimizer.cost_unit)
+    if settings.goal is not None and len(problem.criteria.directions) > 1:
+        raise InputError("a goal is one value, so it cannot go with several objectives")
     check_simulators(problem, str(settings.backend))
     check_address(settings.address, str(settings.backend))
     launch = entries.Launch.of(replace(settings, budget=optimizer.budget), at=time.time())

@@ -94,48 +94,81 @@ SUSPECT_NOISE = 0.3
 # Those next values, and as many of the lowest, are the ones that count as leading.
 LEADERS = 3
 
-# Limits
+# Checks under limits and in fits, where a source's level matters as well as its slope
 
-LIMIT_CAUTION = 0.7
-LIMIT_ROOM = 0.3
-LAST_SAFETY = 2.0
-LAST_CHECKS = 2
-LIKELY_FEASIBLE = 0.95
-LIMIT_REACH = 2.5
-FARTHEST_LIMIT = 1e3
-LIMITS_PER_DIMENSION = 4
-MULTIPLIER_DAMPING = 0.03
-NEAR_LIMIT_WEIGHT = 0.3
-NEAR_LIMIT_CAP = 10.0
-PENALTY_MARGIN = 1.5
-PENALTY_GROWTH = 5.0
-INFEASIBLE_PENALTY = 100.0
-RAW_PENALTY = 30.0
+# Once that level leaves the optimum in doubt by this many radii, patience is only so much.
 LEVEL_DOUBT = 0.3
 LEVEL_PATIENCE = 0.3
-LIMITED_STEP_ITERATIONS = 25
-LIMITED_STEP_TOLERANCE = 1e-5
+# The best guess goes before a probe if it surely gains this share of the doubt across the region.
+GUESS_WORTH = 0.1
+# So many checks are kept back. One that breaks a limit shows where it is, and the next keeps it.
+LAST_CHECKS = 2
+
+# Limits. Margins are in radii.
+
+# A step stays inside a limit by this many deviations, but by no more than this, or it would stop.
+LIMIT_CAUTION = 0.7
+LIMIT_ROOM = 0.3
+# A check stays inside by this many deviations, and a last one by this many.
+CHECK_SAFETY = 1.0
+LAST_SAFETY = 2.0
+# A noisy target's point is recommended only with this chance of being feasible.
+LIKELY_FEASIBLE = 0.95
+# A step allows for limits this near, as they may curve. Twice as far off, they are not modelled.
+LIMIT_REACH = 2.5
+# A margin with no slope counts as this far away, or as broken by this much.
+FARTHEST_LIMIT = 1e3
+# Of a long vector, only the tightest elements matter: so many per dimension.
+LIMITS_PER_DIMENSION = 4
+# Keeps the multipliers of limits that nearly oppose each other finite, at a bias of its square.
+MULTIPLIER_DAMPING = 0.03
+# A limit's slope is learnt as if its multiplier were this for each radius that it intrudes.
+NEAR_LIMIT_WEIGHT = 0.3
+# A point is charged this many times the multipliers for breaking limits, as an exact penalty needs,
+PENALTY_MARGIN = 1.5
+# and this much more for each radius by which the centre breaks them, so feasibility comes first.
+PENALTY_GROWTH = 5.0
+# The same within a step, where it only has to exceed any multiplier,
+INFEASIBLE_PENALTY = 100.0
+# and among raw values, with the objective and the limit each in units of its spread.
+RAW_PENALTY = 30.0
+# SLSQP mostly needs half as many.
+MINIMAX_ITERATIONS = 25
+# Where a known constraint has no slope, the step is the best of so many allowed points.
+STEP_SAMPLES = 40
 
 # Fits
 
+# So many mixtures of a long vector fit its kernel. Each costs as much as one output.
 SKETCH = 3
-SQUARES_DOUBT = 1.0
+# Levenberg's damping of the solver's first step, in shares of the loss across the region.
 SQUARES_DAMPING = 0.3
+# A step is never too short if it removes this share of the loss.
 FIT_GAIN = 0.2
-FIT_SURVEY = False
 
-# Fronts
+# Fronts. Merits are in widths of the gap that a search fills, or else of the whole front.
 
+# Every objective counts this much beside the worst, or a dominated point could tie with the best.
 TILT = 0.05
-END_TILT = 0.02
+# And this much beside the one whose end is sought, at first: the very end is a poor trade.
+END_TILT = 0.15
+# After a second try from afar, ends are sought again each time the searches grow by this factor.
 ENDS_PERIOD = 6
+# Each side of a gap is widened by this share of the longest, as a flat one would dominate.
 GAP_ROUNDING = 0.2
-GAP_RADIUS = 0.5
+# A gap that stays open counts this much less with each attempt.
+GAP_RETRY = 0.2
+# Two points are neighbours if no third lies within this share of the ball between them.
 NEIGHBOUR_BALL = 0.9
+# About what a new point gains. A search ends once a query promises less than this for its price,
 FRONT_RATE = 0.3
+# counting this share of the doubt across the region as promise,
 FRONT_OPTIMISM = 0.2
+# or once it has spent this share of what was left.
 FRONT_SHARE = 0.1
-FRONT_SAFETY = 1.5
+# Its point is checked only if it is expected to differ from the front by this much.
+FRONT_NOVELTY = 0.02
+# A search along a front is short, so more of them use workers better than larger ones do.
 WORKERS_PER_GAP = 3
 
 # The survey
@@ -282,7 +315,9 @@ FAILURE_OWN_SHARE = 0.03
 FAILURE_CHANCE = 2.0
 # Newton steps to the classifier's mode. Sharp edges take about ten.
 FAILURE_STEPS = 12
-# A step stays where the log odds of failure are below this.
+# A step stays where the log odds of failure are below this, or no higher than at the centre.
 SAFE_LOG_ODDS = -3.5
+# The radius's factor after a step fails at a wall: mild, or the search would stick to the spot.
+WALL_SHRINK = 0.9
 # Gains differ little from place to place, so a probe's chance of working counts to this power.
 RISK_AVERSION = 12

@@ -91,7 +91,8 @@ class History:
         self.objectives = [Quantity(summary, 1, noisy) for _ in criteria.directions]
         self.limits = [Quantity(np.min, -1, noisy) for _ in criteria.learnt]
         self.quantities = [*self.objectives, *self.limits]
-        self._best_row: int | None = None
+        # The rows of the target's feasible evaluations that no other dominates, the best first.
+        self.front: list[int] = []
         weights = criteria.fit.weights if criteria.fit else None
         self._noise_weight = 1.0 if weights is None else float(weights.mean())
         self._points = {_key(self.space.encode(problem.first_point)): problem.first_point}
@@ -143,12 +144,13 @@ class History:
             column[len(self)] = row[name]
         for quantity, vector in zip(self.quantities, criteria.quantities(evaluation), strict=True):
             quantity.append(vector)
-        best = None if self._best_row is None else self.evaluations[self._best_row]
-        if criteria.beats(evaluation, best):
-            self._best_row = len(self)
         repeats.append(len(self))
         self.evaluations.append(evaluation)
         self.earlier += evaluation.id < 0
+        if criteria.is_eligible(evaluation):
+            rivals = {id(self.evaluations[row]): row for row in [*self.front, len(self) - 1]}
+            front = criteria.front(self.evaluations[row] for row in rivals.values())
+            self.front = [rivals[id(each)] for each in front]
         if source == TARGET and len(repeats) > 1 and self.problem.target.noise is None:
             self._compare(repeats)
         self.running.pop(evaluation.id, None)
@@ -253,7 +255,7 @@ class History:
 
     def best_row(self) -> int | None:
         """The row of the target's best feasible evaluation, the earliest among equals."""
-        return self._best_row
+        return self.front[0] if self.front else None
 
     def start(self) -> Array:
         """Where to begin, shape (d,): the best earlier point, or else the problem's start."""

@@ -76,7 +76,7 @@ def _as_output(value: Any) -> Any:
             or array.size != max([1, *array.shape])
         ):
             return None
-        vector = np.ma.filled(array.astype(float), math.nan).ravel()
+        vector = np.asarray(np.ma.filled(array.astype(float), math.nan)).ravel()
     except (TypeError, ValueError, OverflowError):
         return None
     return vector if len(vector) > 1 else float(vector[0])

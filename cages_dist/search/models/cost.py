@@ -98,7 +98,8 @@ class CostModel:
     def _sample(self, row: int) -> Sample | None:
         """What a row says about cost, if anything."""
         evaluation, source = self.history.evaluations[row], int(self.history.source[row])
-        if evaluation.id < 0 and not evaluation.cost:
+        # A lost node is noticed late, so the time of a lost query means nothing.
+        if evaluation.status == "lost" or (evaluation.id < 0 and not evaluation.cost):
             return None
         if self.unit == "declared":
             log_cost = self._log_correction(evaluation, source)

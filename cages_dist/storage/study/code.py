@@ -11,9 +11,9 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from cages_dist.backends.user_code import is_installed
 from cages_dist.core.errors import CagesError, InputError, unknown
 from cages_dist.storage.text import resolve
+from cages_workers.imports import is_installed
 
 _PACKAGE = str(Path(__file__).parents[2])
 

@@ -1,6 +1,7 @@
 """The default search's GP against GPyTorch's exact GP and autograd, with a kernel built there."""
 
 import math
+from dataclasses import replace
 
 import gpytorch
 import numpy as np
@@ -161,3 +162,21 @@ def test_scipy_can_hardly_improve_on_a_fit():
     assert reached == pytest.approx(loss(theta.vector()))
     assert reached < loss(CENTRE.vector()) - 3
     assert reached < minimize(loss, theta.vector()).fun + 0.2
+
+
+def test_columns_that_share_a_kernel_are_each_the_process_that_they_would_be_alone():
+    columns = np.c_[DATA.values, np.cos(POINTS.x).sum(axis=1), POINTS.x[:, 0]]
+    shared = replace(DATA, values=columns)
+    singles = [replace(DATA, values=column) for column in columns.T]
+    gp, alone = shared.posterior(THETA), [each.posterior(THETA) for each in singles]
+    assert gp.gradient(POINT).mean == pytest.approx(
+        np.array([a.gradient(POINT).mean for a in alone])
+    )
+    assert gp.neg_log_likelihood() == pytest.approx(
+        np.mean([a.neg_log_likelihood() for a in alone])
+    )
+    separate = [data.derivatives(THETA, each) for data, each in zip(singles, alone, strict=True)]
+    for found, parts in zip(
+        shared.derivatives(THETA, gp), zip(*separate, strict=True), strict=True
+    ):
+        assert found == pytest.approx(np.mean(parts, axis=0))

@@ -14,7 +14,6 @@ from cages_dist.search.strategies.cages import front
 from cages_dist.search.strategies.cages.context import SearchContext
 from cages_dist.search.strategies.cages.insight import describe, estimate_of
 from cages_dist.search.strategies.cages.learning import learn
-from cages_dist.search.strategies.cages.merit import front_rows
 from cages_dist.search.strategies.cages.proposing import next_query
 from cages_dist.search.strategies.cages.state import CagesState, Search
 
@@ -45,13 +44,11 @@ class Cages(Strategy):
         return min(filter(None, estimates), key=Estimate.rank, default=None)
 
     def insight(self) -> Insight | None:
-        estimate = self.recommend()
-        row = estimate.row if estimate else self.history.best_row()
-        if row is None and (
-            miss := self.history.problem.criteria.nearest_miss(self.history.evaluations)
-        ):
-            row = self.history.id.tolist().index(miss.id)
-        return None if row is None else describe(self.history, self.state, row)
+        history, estimate = self.history, self.recommend()
+        row = estimate.row if estimate else history.best_row()
+        if row is None and (miss := history.problem.criteria.nearest_miss(history.evaluations)):
+            row = history.id.tolist().index(miss.id)
+        return None if row is None else describe(history, self.state, row)
 
     @property
     def _has_front(self) -> bool:
@@ -95,24 +92,19 @@ class Cages(Strategy):
         history, active = self.history, len(self._active())
         if request.workers <= active * self._workers_per_search():
             return False
-        best = history.best_row()
-        fruits = front_rows(history) if self._has_front else [] if best is None else [best]
         ended = len(self.state.searches) - active
-        if ended - history.search[fruits].max(initial=-1) > constants.FRUITLESS_SEARCHES:
+        if ended - history.search[history.front].max(initial=-1) > constants.FRUITLESS_SEARCHES:
             return False
         needed = constants.PARALLEL_BUDGET * (active + 1) if active else 2
         if self._has_front:
-            needed = 1 + 2 * active if fruits or not active else math.inf
+            needed = 1 + 2 * active if history.front or not active else math.inf
         return self._target_evaluations_left(request) >= needed
 
     def _in_order_of_need(self, active: list[int], request: ProposalRequest) -> list[int]:
         """The least busy first; but the end of the budget goes to the one that is ahead."""
         history = self.history
-        if (
-            len(active) > 1
-            and not self._has_front
-            and self._target_evaluations_left(request) < len(active) + 2
-        ):
+        rivals = len(active) > 1 and not self._has_front
+        if rivals and self._target_evaluations_left(request) < len(active) + 2:
             judged = history.feasible & (history.source == TARGET)
             lowest = [
                 history.loss[judged & (history.search == i)].min(initial=np.inf) for i in active
@@ -126,6 +118,8 @@ class Cages(Strategy):
         searches = self.state.searches
         if self._has_front:
             earlier = list(searches.values())
+            # Only the latest beliefs are handed on, and the state is written at every query.
+            searches |= {key: each.but(beliefs={}) for key, each in searches.items() if each.ended}
             searches[str(len(earlier))] = front.next_search(self.history, earlier, request.rng)
             return
         start = self._remote_point(request) if searches else self.history.start()

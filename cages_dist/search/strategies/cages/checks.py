@@ -33,14 +33,9 @@ def repeat(context: SearchContext, model: LocalModel) -> Proposal | None:
     history, leaders = context.history, context.leaders()
     if history.noisy is not None or len(context.verified) <= constants.FIRST_HEARING:
         return None
-    # A few values of the target can hide its noise, so noise in any source raises the question.
-    suspect = any(
-        np.sqrt(each.noise[each.window.source].max())
-        >= constants.SUSPECT_NOISE * np.ptp(each.window.quantity.values[leaders], axis=0).max()
-        for each, _ in model.stakes
-    )
     unbeaten = (context.verified > leaders[0]).sum() > context.dimensions + constants.LEADERS
-    if not (suspect or unbeaten) or TARGET not in context.affordable:
+    stalled = unbeaten and len(history.objectives) == 1
+    if not (stalled or _seems_noisy(context, model)) or TARGET not in context.affordable:
         return None
     # After a repeat that failed, there has to be a new value before the next.
     roles = {each.role for each in history.evaluations[context.verified[-1] :]}
@@ -49,10 +44,20 @@ def repeat(context: SearchContext, model: LocalModel) -> Proposal | None:
     return Proposal(history.x[leaders[0]], TARGET, "repeat", context.index)
 
 
-def check(context: SearchContext, search: Search, model: LocalModel) -> Proposal | None:
-    """The centre on the target, once the cheap sources have used up the search's patience.
+def _seems_noisy(context: SearchContext, model: LocalModel) -> bool:
+    """A few values of the target can hide its noise, so noise in any source raises the question."""
+    if context.history.problem.criteria.is_plain:
+        lead = np.ptp(context.history.loss[context.leaders()])
+        return bool(model.lead.worst_noise >= constants.SUSPECT_NOISE * lead)
+    # The leaders all but share the margin of an active limit, so slopes are the measure.
+    return any(each.worst_noise >= each.typical_slope for each, _ in model.stakes)
 
-    It is short if the region has shrunk to the doubt about where the target's optimum lies.
+
+def check(context: SearchContext, search: Search, model: LocalModel) -> Proposal | None:
+    """The best guess on the target, once the cheap sources have used up the search's patience.
+
+    With one number to go by, that is the centre. Patience is short if the region has shrunk to the
+    doubt about where the target's optimum lies.
     """
     history, paid = context.history, context.paid
     in_flight = sum(query.role == "check" for query in context.running)
@@ -68,7 +73,25 @@ def check(context: SearchContext, search: Search, model: LocalModel) -> Proposal
     if TARGET not in context.affordable:
         # It would be the last check, which only a source that is all but free keeps waiting.
         patience = constants.MAX_PATIENCE + 1
-    return at_centre(context, search) if context.spending[since].sum() >= patience else None
+    if context.spending[since].sum() < patience:
+        return None
+    if history.problem.criteria.is_plain or TARGET not in context.affordable:
+        return at_centre(context, search)
+    return context.first_open([safe_step(model, constants.CHECK_SAFETY)], [TARGET], "check")
+
+
+def overdue(context: SearchContext, model: LocalModel) -> Proposal | None:
+    """The best guess on the target, if it surely beats all that the target has seen."""
+    if not len(context.verified) or any(query.role == "check" for query in context.running):
+        return None
+    leader, latest = context.leaders()[0], context.verified[-1]
+    if latest != leader and context.history.evaluations[latest].role == "check":
+        return None  # The last guess was wrong, so the model needs a probe first.
+    guess = safe_step(model, constants.CHECK_SAFETY)
+    mean, deviation = model.change(np.array([guess, context.history.x[leader]]))
+    doubt = constants.CENTRE_CAUTION * np.linalg.norm(deviation)
+    sure = mean[1] - mean[0] > doubt + constants.GUESS_WORTH * model.slope_doubt
+    return context.first_open([guess], [TARGET], "check") if sure else None
 
 
 def at_centre(context: SearchContext, search: Search) -> Proposal | None:

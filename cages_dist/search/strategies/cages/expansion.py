@@ -42,6 +42,7 @@ def expansion(model: OutputModel, *, absolute: bool = False) -> Callable[[Array]
     if absolute:
         level = gp.whiten(model.at(model.centre[None]))[:, 0]
         level_variance, variance = variance.sum() + kernel.offset - level @ level, 0 * variance
+        floor += model.roughness
 
     def move_by(u: Array) -> Move:
         move = to_metric @ u

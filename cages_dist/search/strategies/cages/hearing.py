@@ -25,7 +25,9 @@ def hear_sources(context: SearchContext, search: Search) -> Search:
     if len(context.verified) < next_hearing(search):
         return search
     count = len(context.history.objectives)
-    near = windows_of(context.history, context.own, search)[count:] if context.history.limits else []
+    near = (
+        windows_of(context.history, context.own, search)[count:] if context.history.limits else []
+    )
     for quantity in [*range(count), *(each.number for each in near)]:
         for source in range(TARGET + 1, len(context.cost)):
             search = _hear(context, search, quantity, source)

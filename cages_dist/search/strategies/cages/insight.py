@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from scipy.linalg import null_space
 
 from cages_dist.core.records import Insight, Slice
 from cages_dist.core.space import Array
@@ -13,7 +14,7 @@ from cages_dist.search.history import TARGET, History, Indices
 from cages_dist.search.strategies.base import Estimate
 from cages_dist.search.strategies.cages.context import rows_of
 from cages_dist.search.strategies.cages.fitting import new_fit, updated_fit
-from cages_dist.search.strategies.cages.limits import multipliers
+from cages_dist.search.strategies.cages.limits import Edges, multipliers
 from cages_dist.search.strategies.cages.model import LocalModel, model_of
 from cages_dist.search.strategies.cages.sensitivity import determination, limits_at
 from cages_dist.search.strategies.cages.state import Belief, CagesState, Search
@@ -64,7 +65,7 @@ def describe(history: History, state: CagesState, row: int) -> Insight | None:
         gradient=(problem.sign * model.gradient).tolist(),
         gradient_sd=deviation.tolist(),
         converged=search.ended,
-        headroom=_headroom(history, own, search) if history.feasible[row] else None,
+        headroom=_headroom(history, own, search),
         slices=_slices(model),
         limits=limits_at(model, history.evaluations[row]),
         determination=determination(model) if problem.criteria.fit else {},
@@ -92,25 +93,29 @@ def _headroom(history: History, own: Indices, search: Search) -> float | None:
         return None
     centre, slope, slack = model.centre, model.gradient, 0.0
     reach = max(constants.HEADROOM_REACH * math.sqrt(len(centre)) / search.radius, 1)
+    covariance = np.sum([weight**2 * each.gradient.covariance for each, weight in model.stakes], 0)
+    axes = reach * model.region.axes
     if history.problem.criteria.constraints:
-        edges = [each._replace(distance=each.distance / reach) for each in model.edges]
-        *held, _ = multipliers(slope @ model.region.axes, edges)
-        for weights, each in zip(held, edges, strict=False):
-            slope = slope - weights @ each.normals @ model.region.to_radii
-            slack += reach * float(weights @ each.distance.clip(0))
-    free = np.where(slope > 0, centre > 0, centre < 1)
-    axes = reach * free[:, None] * model.region.axes
-    covariance = np.sum(
-        [weight**2 * each.gradient.covariance for each, weight in model.stakes], axis=0
-    )
-    doubt = math.sqrt(abs(np.trace(axes.T @ covariance @ axes)))
-    headroom = float(np.linalg.norm(slope @ axes) + constants.OPTIMISM * doubt) + slack
+        steepness, distance, normals = map(np.concatenate, zip(*model.edges, strict=True))
+        [held] = multipliers(slope @ axes, [Edges(steepness, distance / reach, normals)])
+        # The optimum stays on a limit whose multiplier is beyond doubt.
+        firm = held > constants.OPTIMISM * _doubt(covariance, axes)
+        slack = float(held[firm] @ distance[firm].clip(0)) / reach
+        axes = axes @ null_space(normals[firm]) if firm.any() else axes
+    else:
+        axes = np.where(slope > 0, centre > 0, centre < 1)[:, None] * axes
+    doubt = constants.OPTIMISM * _doubt(covariance, axes)
+    headroom = float(np.linalg.norm(slope @ axes)) + doubt + slack
     # A sum of squares cannot fall below 0.
     return (
         min(headroom, float(model.merit.value(model.base)))
         if history.problem.criteria.fit
         else headroom
     )
+
+
+def _doubt(covariance: Array, axes: Array) -> float:
+    return math.sqrt(abs(np.trace(axes.T @ covariance @ axes)))
 
 
 def _evidence(history: History, state: CagesState) -> dict[str, list[float]]:

@@ -31,15 +31,13 @@ def learn(context: SearchContext, search: Search) -> tuple[Search, LocalModel | 
     search = _recentred(context, search, model, news)
     for row in news if search.aim is None else np.intersect1d(news, context.paid):
         search = _after_result(context, search, model, row)
-    search = survey.considered(context, search).but(
-        estimate=model.most_promising() if history.noisy and not search.aim else None,
-        ended=search.ended or search.radius < constants.MIN_RADIUS or _should_give_way(context),
-    )
-    if (search.centre, search.radius, search.beliefs) != (
-        before.centre,
-        before.radius,
-        before.beliefs,
-    ):
+    if not search.aim:
+        search = survey.considered(context, search).but(
+            estimate=model.most_promising() if history.noisy else None,
+            ended=search.radius < constants.MIN_RADIUS or _should_give_way(context),
+        )
+    moved = (search.centre, search.radius) != (before.centre, before.radius)
+    if moved or search.beliefs != before.beliefs:
         model = model_of(history, context.own, search, kept_fit)
     return search, model
 
@@ -54,10 +52,8 @@ def _recentred(context: SearchContext, search: Search, model: LocalModel, news: 
     mean, deviation = model.change(points)
     score = mean + constants.CENTRE_CAUTION * deviation
     # A start between two points of the front is a good guess, even if it is not evaluated.
-    stands = window.radii[0] * search.radius < constants.MIN_RADIUS or (
-        search.aim and search.aim.gap
-    )
-    to_beat = 0.0 if stands else np.inf
+    guessed = search.aim and search.aim.gap
+    to_beat = 0.0 if guessed or window.radii[0] * search.radius < constants.MIN_RADIUS else np.inf
     if model.walls:
         barred = model.walls.log_odds(model.lead.at(np.vstack([model.centre, points]))) > 0
         score[barred[1:]], to_beat = np.inf, np.inf if barred[0] else to_beat
@@ -80,17 +76,25 @@ def _after_result(context: SearchContext, search: Search, model: LocalModel, row
         if search.probes > 2 * (context.dimensions + 1) + len(context.running):
             return _resized(context, search, model, constants.SHRINK**2).but(probes=0)
         return search.but(probes=search.probes + 1)
-    if role == "check" and search.aim:
-        return search.but(ended=True)
-    if role == "check" and history.ok[row]:
-        best = context.loss[context.verified[context.verified < row]].min(initial=np.inf)
-        patience = search.patience * constants.PATIENCE_FACTOR ** (
-            1 if context.loss[row] < best else -1
-        )
-        return search.but(
-            patience=min(max(patience, constants.MIN_PATIENCE), constants.MAX_PATIENCE)
-        )
-    return search
+    return _after_check(context, search, model, row) if role == "check" else search
+
+
+def _after_check(context: SearchContext, search: Search, model: LocalModel, row: int) -> Search:
+    history = context.history
+    if search.aim:
+        # A first check that breaks a limit shows where it is, so it earns a second.
+        checks = sum(history.evaluations[each].role == "check" for each in context.paid)
+        return search.but(ended=bool(history.feasible[row]) or checks >= constants.LAST_CHECKS)
+    if not history.ok[row]:
+        return search
+    if not history.problem.criteria.is_plain and search.centre == history.x[row].tolist():
+        # The guess was also a step, and it worked.
+        search = _resized(context, search, model, max(1, _radius_factor(model, row, worked=True)))
+    best = context.loss[context.verified[context.verified < row]].min(initial=np.inf)
+    patience = search.patience * constants.PATIENCE_FACTOR ** (
+        1 if context.loss[row] < best else -1
+    )
+    return search.but(patience=min(max(patience, constants.MIN_PATIENCE), constants.MAX_PATIENCE))
 
 
 def _radius_factor(model: LocalModel, row: int, *, worked: bool) -> float:
@@ -98,6 +102,8 @@ def _radius_factor(model: LocalModel, row: int, *, worked: bool) -> float:
     history, region = model.history, model.region
     if not (history.ok[row] or model.walls):
         return 1.0  # A failure by chance says nothing against the model.
+    if model.walls and row not in model.lead.window.rows:
+        return constants.WALL_SHRINK
     # A move to the next integer may be far longer than the radius.
     smooth = history.space.resolution(region.centre) < region.radius
     length = float(region.radii(np.where(smooth, history.x[row], region.centre)))
@@ -118,11 +124,7 @@ def _should_give_way(context: SearchContext) -> bool:
     """Whether the search has stalled, and the budget would do more elsewhere."""
     history, verified = context.history, context.verified
     # Under noise, new records are rare even while the estimate is still improving.
-    if (
-        history.noisy
-        or len(history.objectives) > 1
-        or context.left < constants.RESTART_SHARE * context.spent
-    ):
+    if history.noisy or context.left < constants.RESTART_SHARE * context.spent:
         return False
     stretch = constants.STALL_COST + context.dimensions
     recent = context.paid[context.spending.cumsum() > context.spent - stretch]

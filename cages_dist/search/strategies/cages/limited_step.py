@@ -1,25 +1,21 @@
-"""Where to step when there is more than one number to go by: limits, residuals or objectives.
+"""Where to step when more than one number matters: limits, walls, residuals or objectives.
 
-The unknowns are u (d,) in the region's own coordinates, then the amount by which the learnt limits
-are broken, and then the largest term of a blend. The first is dear, so feasibility comes first.
+It is sought in the region's own coordinates u (d,), with the merit in units of its change across
+the region and each margin in radii.
 """
 
-from collections.abc import Callable, Iterator
-from functools import lru_cache
+from collections.abc import Iterator
 
 import numpy as np
-from scipy.optimize import minimize
 
 from cages_dist.core.space import Array
 from cages_dist.search import constants
+from cages_dist.search.minimax import Rows, minimax
 from cages_dist.search.strategies.cages.expansion import expansion
 from cages_dist.search.strategies.cages.limits import Edges, room
 from cages_dist.search.strategies.cages.merit import Blend
 from cages_dist.search.strategies.cages.model import LocalModel
 from cages_dist.search.strategies.cages.output import OutputModel
-
-# From u (d,) to values (k,) and their Jacobian (k, d).
-Rows = Callable[[Array], tuple[Array, Array]]
 
 
 def limited_step(model: LocalModel, caution: float, safety: float | None = None) -> Array:
@@ -36,66 +32,33 @@ def limited_step(model: LocalModel, caution: float, safety: float | None = None)
         if edges.distance.min() < constants.LIMIT_REACH * reach
     ]
     firm = list(_firm(model, reach))
-    point = history.space.snap(centre + axes @ _solve(terms, elastic, firm, conditioner))
+
+    def solve(origin: Array, basis: Array, reach: float) -> Array:
+        u = minimax(terms, elastic, [_ball(reach), *firm], origin, basis)
+        # An unfinished solve may end outside the region.
+        return np.asarray(centre + axes @ u / max(1, np.linalg.norm(u) / reach))
+
+    point = history.space.snap(solve(0 * centre, conditioner, reach))
     if (integer := history.space.integer).any() and not integer.all():
         # The continuous parameters make up for the rounding of the others.
         rounding = model.region.to_radii @ np.where(integer, point - centre, 0)
         free = np.linalg.qr(model.region.to_radii[:, ~integer])[0]
-        firm[0] = _ball(reach + float(np.linalg.norm(rounding)))
-        moved = centre + axes @ _solve(terms, elastic, firm, free, rounding)
+        moved = solve(rounding, free, reach + float(np.linalg.norm(rounding)))
         point = np.where(integer, point, moved)
-    return np.asarray(history.domain.admit(point[None], centre)[0])
+    admitted: Array = history.domain.admit(point[None], centre)[0]
+    if np.linalg.norm(model.region.to_radii @ (admitted - point)) < constants.SHORTEST_STEP:
+        return admitted
+    return _best_sample(model, point, caution)
 
 
-def _solve(
-    terms: Rows, elastic: list[Rows], firm: list[Rows], basis: Array, origin: Array | float = 0.0
-) -> Array:
-    """The u = `origin` + `basis` v (d,) with the least maximum of the `terms`, by SLSQP."""
-    free, dear = basis.shape[1], constants.INFEASIBLE_PENALTY
-
-    @lru_cache(maxsize=1)
-    def evaluate(unknowns: tuple[float, ...]) -> tuple[Array, Array]:
-        """The terms and then the constraints, with their Jacobian by the unknowns."""
-        u, extras = origin + basis @ unknowns[:free], np.array(unknowns[free:])
-        values, slopes = terms(u)
-        parts: list[tuple[Array, Array, tuple[float, float]]] = (
-            [(values, slopes, (0, 0))]
-            if len(values) == 1
-            else [(0 * values[:1], 0 * slopes[:1], (0, 1)), (-values, -slopes, (0, 1))]
-        )
-        parts += [(*each(u), (1 / dear, 0)) for each in elastic] + [
-            (*each(u), (0, 0)) for each in firm
-        ]
-        by_extras = np.repeat(
-            [part[2] for part in parts], [len(part[0]) for part in parts], axis=0
-        ).astype(float)
-        by_extras[0, 0] = 1
-        values = np.concatenate([part[0] for part in parts]) + by_extras @ extras
-        return values, np.hstack([np.vstack([part[1] for part in parts]) @ basis, by_extras])
-
-    start = np.zeros(free + 2)
-    start[free] = dear * max(
-        [0.0, *(-each(origin + basis @ start[:free])[0].min() for each in elastic)]
-    )
-    found = minimize(
-        lambda v: tuple(part[0] for part in evaluate(tuple(v))),
-        start,
-        method="SLSQP",
-        jac=True,
-        bounds=[*[(None, None)] * free, (0, None), (None, None)],
-        constraints={
-            "type": "ineq",
-            "fun": lambda v: evaluate(tuple(v))[0][1:],
-            "jac": lambda v: evaluate(tuple(v))[1][1:],
-        },
-        options={
-            "maxiter": constants.LIMITED_STEP_ITERATIONS,
-            "ftol": constants.LIMITED_STEP_TOLERANCE,
-        },
-    )
-    u = origin + basis @ np.nan_to_num(found.x[:free])
-    # An unfinished solve may end outside the region.
-    return np.asarray(u / np.sqrt(1 - min(firm[0](u)[0][0], 0)))
+def _best_sample(model: LocalModel, point: Array, caution: float) -> Array:
+    """The best allowed point (d,) among random ones, for a constraint that has no slope."""
+    rng, (dimensions,) = np.random.default_rng(len(model.history)), point.shape
+    moves = rng.standard_normal((constants.STEP_SAMPLES, dimensions)) / np.sqrt(dimensions)
+    points = (model.centre + point) / 2 + moves @ model.region.axes.T / 2
+    points = model.history.domain.admit(np.vstack([point, points]), model.centre)
+    mean, deviation = model.change(points)
+    return np.asarray(points[(mean + caution * deviation).argmin()])
 
 
 def _merit_terms(model: LocalModel, caution: float) -> tuple[Rows, Array]:
@@ -126,7 +89,7 @@ def _merit_terms(model: LocalModel, caution: float) -> tuple[Rows, Array]:
         move = moves[0](u)
         change, doubt = (
             move.covariance @ alpha,
-            constants.SQUARES_DOUBT * len(residuals) * move.deviation,
+            len(residuals) * move.deviation,
         )
         value = merit.change([residuals], [change]) + (risk + doubt) * move.deviation
         slope = move.slope(alpha @ (2 * (residuals + change)), risk + 2 * doubt)
@@ -155,8 +118,7 @@ def _learnt(model: OutputModel, edges: Edges, reach: float, safety: float | None
 
 
 def _firm(model: LocalModel, reach: float) -> Iterator[Rows]:
-    """The region, the bounds, the known constraints and failing walls."""
-    yield _ball(reach)
+    """The bounds, the known constraints and failing walls."""
     (*_, known, bounds), axes = model.edges, model.region.axes
     sides = bounds.distance < reach
     yield lambda u: (bounds.distance[sides] + bounds.normals[sides] @ u, bounds.normals[sides])
@@ -178,7 +140,7 @@ def _firm(model: LocalModel, reach: float) -> Iterator[Rows]:
         return np.array([allowed - odds]), -(slope @ axes)[None]
 
     if model.walls:
-        allowed = max(constants.SAFE_LOG_ODDS, model.walls.target_log_odds(0 * model.centre)[0] - 1)
+        allowed = max(constants.SAFE_LOG_ODDS, model.walls.target_log_odds(0 * model.centre)[0])
         yield safe_side
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cages_dist.core.space import Array
-from cages_dist.search.history import TARGET, History
+from cages_dist.search.history import History
 from cages_dist.search.strategies.cages.state import Aim
 
 
@@ -69,19 +69,14 @@ def losses_of(history: History) -> Array:
     return np.hstack([each.values for each in history.objectives])
 
 
-def front_rows(history: History) -> list[int]:
-    """The rows of the target's feasible, non-dominated evaluations."""
-    rows = np.flatnonzero(history.feasible & (history.source == TARGET))
-    row_of = {history.evaluations[row].id: int(row) for row in rows}
-    front = history.problem.criteria.front(history.evaluations[row] for row in rows)
-    return [row_of[each.id] for each in front]
-
-
 def extent(history: History) -> Array:
     """Each objective's range (objectives,): over the front if it has a shape, or over all rows."""
-    losses, rows = losses_of(history), front_rows(history)
-    overall = np.nan_to_num(
-        np.fmax.reduce(losses, initial=-np.inf) - np.fmin.reduce(losses, initial=np.inf), neginf=0
-    )
-    ranges = np.ptp(losses[rows], axis=0) if len(rows) > losses.shape[1] else overall
-    return np.where(ranges > 0, ranges, np.where(overall > 0, overall, 1.0))
+    losses = losses_of(history)
+    for part in (losses[history.front], losses[~np.isnan(losses).any(axis=1)]):
+        if len(part) > losses.shape[1] and (ranges := np.ptp(part, axis=0)).all():
+            return np.asarray(ranges)
+    return np.array([_range(each[~np.isnan(each)]) for each in losses.T])
+
+
+def _range(values: Array) -> float:
+    return float(np.ptp(values) or np.abs(values).max() or 1) if len(values) else 1.0

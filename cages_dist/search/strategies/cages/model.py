@@ -88,12 +88,15 @@ class LocalModel:
         for index, each in enumerate(self.limits):
             edges = self.edges[index]
             # The direction of a limit has to be known before the search meets it.
-            near = constants.NEAR_LIMIT_WEIGHT * (1 - edges.distance).clip(
-                0, constants.NEAR_LIMIT_CAP
-            )
+            near = constants.NEAR_LIMIT_WEIGHT * (1 - edges.distance).clip(0)
             shares = np.maximum(self.multipliers[index], near) * each.scales / edges.steepness
             stakes.append((each, self.size * float(np.linalg.norm(shares))))
         return [(each, weight) for each, weight in stakes if weight > 0] or [(self.lead, 1.0)]
+
+    @cached_property
+    def slope_doubt(self) -> float:
+        """The deviation of the Lagrangian's gradient, per radius."""
+        return float(np.linalg.norm([weight * each.slope_doubt for each, weight in self.stakes]))
 
     def change(self, points: Array) -> tuple[Array, Array]:
         """Mean and deviation (m,) of the merit's change from the centre to points (m, d).
@@ -118,7 +121,10 @@ class LocalModel:
         """The same (m,) after each limit's change to m points."""
         worst = np.zeros(1)
         for each, edges in zip(self.limits, self.edges, strict=False):
-            doubt = np.outer(np.sqrt(changes[each].value_variance), each.scales / edges.steepness)
+            doubt = np.outer(
+                np.sqrt(changes[each].value_variance + each.roughness),
+                each.scales / edges.steepness,
+            )
             distance = edges.distance + changes[each].mean / edges.steepness
             worst = np.maximum(worst, (limits.room(doubt, safety) - distance).max(axis=1))
         return worst
@@ -128,13 +134,10 @@ class LocalModel:
 
         Only for limits and residuals does the level matter, and not just the slope.
         """
-        doubts = [0.0]
-        for each, _ in self.stakes:
-            if each in self.limits or self.history.problem.criteria.fit:
-                slopes = each.gradient.mean @ self.region.axes
-                slope = np.hypot(np.linalg.norm(slopes) / np.sqrt(len(slopes)), each.slope_doubt)
-                doubts.append(np.sqrt(each.no_change.value_variance[0]) / slope)
-        return float(max(doubts))
+        fitting = self.history.problem.criteria.fit
+        levelled = (each for each, _ in self.stakes if fitting or each in self.limits)
+        doubts = (each.no_change.value_variance[0] ** 0.5 / each.typical_slope for each in levelled)
+        return float(max(doubts, default=0))
 
     def informing(self, sources: list[int]) -> list[int]:
         """Those of the `sources` that tell about something that matters here."""

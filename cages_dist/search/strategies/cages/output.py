@@ -37,6 +37,8 @@ class OutputModel:
         counts = np.bincount(window.source, minlength=len(fit.units))
         declared = np.bincount(window.source, data.known_noise, len(counts)) / counts.clip(1)
         self.noise = np.exp(2 * theta.log_noise) + declared
+        # What passes for noise on a target that has none is detail that the model misses.
+        self.roughness = 0.0 if window.quantity.noisy else float(self.noise[TARGET])
 
     def at(self, x: Array, source: int = TARGET) -> Points:
         """Points (m, d) of the unit cube, as the models take them."""
@@ -60,6 +62,17 @@ class OutputModel:
         axes = self.region.axes
         return float(np.sqrt(abs(np.sum(axes * (self.gradient.covariance @ axes)))))
 
+    @property
+    def typical_slope(self) -> float:
+        """An element's change across one radius, with the doubt about it."""
+        slopes = self.gradient.mean @ self.region.axes
+        return float(np.hypot(np.linalg.norm(slopes) / np.sqrt(len(slopes)), self.slope_doubt))
+
+    @property
+    def worst_noise(self) -> float:
+        """The deviation of the noisiest source in the window."""
+        return float(np.sqrt(self.noise[self.window.source].max()))
+
     @cached_property
     def scales(self) -> Array:
         """The deviation of each element (k,), in those of a typical one."""
@@ -71,7 +84,7 @@ class OutputModel:
 
     @cached_property
     def _errors(self) -> Array:
-        """A root (..., k) of the covariance of the elements' errors, judged by their innovations."""
+        """A root (..., k) of the covariance of the elements' errors, by their innovations."""
         innovations = self.gp.innovations
         if innovations.shape[1] == 1 or not innovations.any():
             return np.ones((1, innovations.shape[1]))

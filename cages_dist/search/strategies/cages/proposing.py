@@ -5,7 +5,7 @@ line      a point of the test for roughness
 survey    a sample of the wide look at a rough landscape
 pair      a point of the target, on a cheap source
 repeat    a point of the target again, to tell noise from roughness
-check     a point that only cheap sources have seen, on the target
+check     the best guess so far, on the target
 step      the best point of the trust region, on the source that judges it best per cost
 gradient  the probe with the most gradient entropy per cost
 """
@@ -16,12 +16,12 @@ from cages_dist.core.space import Array
 from cages_dist.search import constants
 from cages_dist.search.history import TARGET
 from cages_dist.search.strategies.base import Proposal
-from cages_dist.search.strategies.cages import checks, survey
+from cages_dist.search.strategies.cages import checks, front, survey
 from cages_dist.search.strategies.cages.context import SearchContext
 from cages_dist.search.strategies.cages.model import LocalModel
 from cages_dist.search.strategies.cages.probe import best_probe
 from cages_dist.search.strategies.cages.state import Search
-from cages_dist.search.strategies.cages.step import best_step, safe_step
+from cages_dist.search.strategies.cages.step import best_step
 
 
 def next_query(context: SearchContext, search: Search, model: LocalModel | None) -> Proposal | None:
@@ -97,21 +97,14 @@ def _step_or_probe(
     if informed and (ready or context.running):
         point = best_step(model, constants.STEP_CAUTION)
         (mean,), (deviation,) = model.change(point[None])
-        sure = -mean > constants.SURE_STEP * deviation
-        long = model.region.radii(point) >= constants.SHORTEST_STEP
-        # A short step is still worth taking if it removes a good share of a fit's loss.
-        long |= bool(
-            history.problem.criteria.fit
-        ) and -mean > constants.FIT_GAIN * model.merit.value(model.base)
-        if search.aim and _has_arrived(context, model, -mean, sources):
-            return _conclusion(context, model)
+        if search.aim and front.has_arrived(context, model, -mean, context.price[sources].min()):
+            check = front.conclusion(context, search.aim, model)
+            # A search that has asked nothing has not yet tested its model.
+            if check or len(context.paid) or context.running:
+                return check
+        sure = -mean > constants.SURE_STEP * deviation and _is_long(model, point, -mean)
         judges = [each for each in sources if model.lead.window.informs[each]]
-        if (
-            ready
-            and judges
-            and mean < 0
-            and ((long and sure) or search.probes > context.dimensions)
-        ):
+        if ready and judges and mean < 0 and (sure or search.probes > context.dimensions):
             source = _judge(context, model, point, -mean, judges)
             if step := context.first_open([point], [source], "step", again=bool(history.noisy)):
                 return step
@@ -122,26 +115,19 @@ def _step_or_probe(
     trusting = search.patience >= constants.FIRST_PATIENCE and len(context.running) > 1
     if trusting and context.left < constants.PARALLEL_BUDGET:
         sources = [each for each in sources if each != TARGET] or sources
-    return best_probe(context, model, heading, sources)
+    probe = best_probe(context, model, heading, sources)
+    guessing = informed and not (search.aim or history.problem.criteria.is_plain)
+    if guessing and probe and probe.source == TARGET:
+        return checks.overdue(context, model) or probe
+    return probe
 
 
-def _has_arrived(
-    context: SearchContext, model: LocalModel, decrease: float, sources: list[int]
-) -> bool:
-    """Whether a search along the front would gain less by going on than the next one will."""
-    doubt = np.linalg.norm([weight * each.slope_doubt for each, weight in model.stakes])
-    promise = abs(decrease) + constants.FRONT_OPTIMISM * doubt
-    allowance = constants.FRONT_SHARE * (context.left + context.spent)
-    return bool(
-        promise < constants.FRONT_RATE * context.price[sources].min() or context.spent > allowance
-    )
-
-
-def _conclusion(context: SearchContext, model: LocalModel) -> Proposal | None:
-    """The one check with which such a search ends."""
-    if TARGET not in context.request.sources or any(q.role == "check" for q in context.running):
-        return None
-    return context.first_open([safe_step(model, constants.FRONT_SAFETY)], [TARGET], "check")
+def _is_long(model: LocalModel, point: Array, predicted_decrease: float) -> bool:
+    """Whether a step is worth an evaluation: by its length, or by its share of a fit's loss."""
+    if model.region.radii(point) >= constants.SHORTEST_STEP:
+        return True
+    loss = model.merit.value(model.base) if model.history.problem.criteria.fit else np.inf
+    return bool(predicted_decrease > constants.FIT_GAIN * loss)
 
 
 def _judge(

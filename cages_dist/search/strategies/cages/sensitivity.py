@@ -25,9 +25,7 @@ def limits_at(model: LocalModel, best: Evaluation) -> dict[str, Limit]:
     slope = model.gradient @ model.region.axes / model.size
     pairs = list(zip(model.edges, model.multipliers, strict=True))
     unbalanced = np.linalg.norm(slope - sum(weights @ each.normals for each, weights in pairs))
-    doubt = (
-        np.linalg.norm([weight * each.slope_doubt for each, weight in model.stakes]) / model.size
-    )
+    doubt = model.slope_doubt / model.size
     *learnt, known, _ = [
         np.array([weights * (each.distance < ACTIVE_DISTANCE), weights / each.steepness])
         for each, weights in pairs
@@ -40,10 +38,13 @@ def limits_at(model: LocalModel, best: Evaluation) -> dict[str, Limit]:
         [*learnt, *np.split(known, np.cumsum(sizes), axis=1)],
         strict=False,
     )
-    limits = {each.label: Limit(margin=criteria.margin(each, best), active=False) for each in criteria.constraints}
+    limits = {
+        each.label: Limit(margin=criteria.margin(each, best), active=False)
+        for each in criteria.constraints
+    }
     for constraint, part in parts:
         share, price = part.sum(axis=1)
-        active = bool(best.feasible and share > ACTIVE_SHARE)
+        active = bool((best.feasible or history.noisy) and share > ACTIVE_SHARE)
         sure = active and max(unbalanced, doubt) < GAIN_TOLERANCE * share
         gain = float(model.size * price) if sure else None
         limits[constraint.label] = replace(limits[constraint.label], active=active, gain=gain)

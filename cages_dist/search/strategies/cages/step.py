@@ -24,10 +24,10 @@ def safe_step(model: LocalModel, safety: float) -> Array:
 def best_step(model: LocalModel, caution: float) -> Array:
     """The point (d,) with the least mean + `caution` · deviation of the change in loss.
 
-    It is sought in the region's own coordinates u, where ridges are round. The region's edge, the
-    bounds and failing walls are all penalties, which keeps it quick in many dimensions.
+    It is sought in the region's own coordinates u, where ridges are round. The region's edge and
+    the bounds are penalties, which keeps it quick in many dimensions.
     """
-    if not model.history.problem.criteria.is_plain:
+    if not model.history.problem.criteria.is_plain or model.walls:
         return limited_step(model, caution)
     space, centre, axes = model.history.space, model.centre, model.region.axes
     bound = change_bound(model, caution)
@@ -46,10 +46,6 @@ def best_step(model: LocalModel, caution: float) -> Array:
         outside, beyond = max(float(u @ u) - 1, 0.0), move - np.minimum(np.maximum(move, low), high)
         value = value / size + outside**2 + (stiffness * beyond) @ beyond
         slope = slope / size + 4 * outside * u + 2 * (stiffness * beyond) @ axes
-        if model.walls:
-            odds, odds_slope = model.walls.target_log_odds(move)
-            excess = max(odds - constants.SAFE_LOG_ODDS, 0)
-            value, slope = value + excess**2, slope + 2 * excess * odds_slope @ axes
         return value, slope
 
     def solve(start: Array, low: Array, high: Array) -> Array:

@@ -36,7 +36,8 @@ def considered(context: SearchContext, search: Search) -> Search:
     early = context.spent < constants.SURVEY_SHARE * horizon / 2
     if (
         early
-        and (constants.FIT_SURVEY or not history.problem.criteria.fit)
+        # A sum of squares is far from a quartic along most lines, without being rough.
+        and not history.problem.criteria.fit
         and source is not None
         and needed * context.price[source] <= horizon
         and not is_plateau(history.loss[context.own[history.source[context.own] == source]])

@@ -70,7 +70,7 @@ class Window:
         return Observations(points, values, noise, (constants.LEVEL * spread) ** 2)
 
     def stays_positive(self) -> bool:
-        """Whether the target's values stay well above 0 across the region, by their slopes so far."""
+        """Whether the target's values stay well above 0 across the region, by their slopes."""
         dimensions, targets = len(self.region.centre), np.flatnonzero(self.source == TARGET)
         near = np.flatnonzero(self.deviation.any(axis=1))[: 2 * dimensions]
         if not len(targets) or len(near) < dimensions:
