@@ -1,4 +1,4 @@
-"""Reads and appends to the journal in a run's folder, and keeps a second driver out of it."""
+"""Reads and appends to the journal in a run's folder."""
 
 import json
 import os
@@ -7,18 +7,15 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO, Self
 
-from filelock import FileLock, Timeout
 from pydantic import ValidationError
 
 from cages_dist.core.errors import CagesError, InputError
 from cages_dist.core.result import Result
 from cages_dist.storage.journal.entries import ENTRY, READABLE_VERSIONS, VERSION, Entry, Header
 from cages_dist.storage.journal.ledger import Ledger
+from cages_dist.storage.journal.lock import LOCK, FolderLock
 
 JOURNAL = "journal.jsonl"
-LOCK = "driver.lock"
-# `is_live` holds the lock for an instant, which must not turn a driver away.
-LOCK_PATIENCE_SECONDS = 0.5
 
 
 def load_run(run_dir: str | os.PathLike[str]) -> Result:
@@ -41,26 +38,6 @@ def read_ledger(run_dir: Path) -> Ledger:
     return ledger
 
 
-def is_live(run_dir: Path) -> bool | None:
-    """Whether a driver is at work in the folder, or None if that cannot be told.
-
-    A shared lock needs no right to write, and other readers do not take it for a driver's.
-    """
-    try:
-        with (run_dir / LOCK).open("rb") as file:
-            import fcntl
-
-            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
-    except FileNotFoundError:
-        return False
-    except BlockingIOError:
-        return True
-    except (OSError, ImportError):
-        # The lock may not be read, or the system or the file system has no such locks.
-        return None
-    return False
-
-
 class Journal:
     """The writing end of a journal. Without a folder, the ledger in memory is the only record.
 
@@ -75,7 +52,8 @@ class Journal:
         self.found: Ledger | None = None
         self._length = 0
         self._file: BinaryIO | None = None
-        self._claimed = self._unsynced = False
+        self._lock: FolderLock | None = None
+        self._unsynced = False
         self._resources = ExitStack()
 
     def __enter__(self) -> Self:
@@ -97,7 +75,7 @@ class Journal:
             lines.append(entry.encode())
         if self.run_dir is None:
             return
-        if not self._claimed and self._claim(self.run_dir):
+        if not self._lock and self._claim(self.run_dir):
             raise CagesError(f"{self.run_dir} is in use: another driver has just run there")
         draft = self.run_dir / f"{JOURNAL}.new"
         with self._writing():
@@ -128,9 +106,9 @@ class Journal:
 
     def _claim(self, run_dir: Path) -> Ledger | None:
         with ExitStack() as resources:
-            resources.enter_context(_locked(run_dir))
+            lock = _lock(run_dir, resources)
             self.found, self._length = _replay(run_dir / JOURNAL)
-            self._resources, self._claimed = resources.pop_all(), True
+            self._resources, self._lock = resources.pop_all(), lock
         return self.found
 
     def _open(self, run_dir: Path) -> None:
@@ -157,7 +135,9 @@ class Journal:
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
+        assert self._lock
         try:
+            self._lock.confirm()
             yield
         except OSError as error:
             raise CagesError(
@@ -166,28 +146,18 @@ class Journal:
             ) from error
 
 
-@contextmanager
-def _locked(run_dir: Path) -> Iterator[None]:
-    """The system frees this lock when its holder dies, however it dies."""
+def _lock(run_dir: Path, resources: ExitStack) -> FolderLock:
     for path in (run_dir, run_dir / LOCK, run_dir / JOURNAL):
-        # Asked here, since filelock may wait for a lock that it cannot write, as if it were held.
         if os.path.exists(path) and not os.access(path, os.W_OK):  # noqa: PTH110
             raise InputError(
                 f"cannot use {run_dir} as the run's folder: {path} is read-only. Make the folder "
                 "and its files writable, or work on a writable copy"
             )
-    lock = FileLock(run_dir / LOCK, timeout=LOCK_PATIENCE_SECONDS)
     try:
         run_dir.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except Timeout:
-        raise CagesError(f"{run_dir} is in use: another driver is running there") from None
+        return resources.enter_context(FolderLock(run_dir))
     except OSError as error:
         raise InputError(f"cannot use {run_dir} as the run's folder: {error.strerror}") from None
-    try:
-        yield
-    finally:
-        lock.release()
 
 
 def _sync_folder(folder: Path) -> None:

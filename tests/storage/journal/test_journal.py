@@ -1,7 +1,5 @@
 """Whatever is written reads back, a torn end is tolerated, and other damage is named by line."""
 
-import errno
-import fcntl
 import json
 import os
 import shutil
@@ -18,9 +16,8 @@ from hypothesis import strategies as st
 from cages_dist import CagesError, Parameter, Problem, Source, load_run, optimize
 from cages_dist.core.records import Slice
 from cages_dist.problems import rosenbrock
-from cages_dist.storage.journal import JOURNAL, Journal, entries, is_live
+from cages_dist.storage.journal import JOURNAL, Journal, entries
 from cages_dist.storage.journal.changes import changed, changes
-from cages_dist.storage.journal.files import LOCK
 
 SAMPLE = Path(__file__).with_name("version-1")
 
@@ -197,29 +194,6 @@ def test_damage_is_named(sample, old, new, message):
 def test_a_folder_without_a_run_is_named(tmp_path):
     with pytest.raises(CagesError, match="holds no journal"):
         load_run(tmp_path)
-
-
-def test_only_the_folder_that_a_driver_holds_is_live_wherever_it_is_moved(sample, tmp_path):
-    with Journal(sample):
-        copy = shutil.copytree(sample, tmp_path / "copy")
-        moved = sample.rename(tmp_path / "moved")
-        assert (is_live(moved), is_live(copy)) == (True, False)
-    assert is_live(moved) is False
-
-
-def test_one_reader_does_not_take_another_for_a_driver(sample):
-    with (sample / LOCK).open("w") as file:
-        fcntl.flock(file, fcntl.LOCK_SH)
-        assert is_live(sample) is False
-
-
-def test_without_locks_a_reader_cannot_tell(sample, monkeypatch):
-    def unsupported(*_):
-        raise OSError(errno.ENOSYS, "not implemented")
-
-    (sample / LOCK).touch()
-    monkeypatch.setattr(fcntl, "flock", unsupported)
-    assert is_live(sample) is None
 
 
 def test_the_disk_has_each_query_and_all_earlier_results_before_a_wait(tmp_path, monkeypatch):
