@@ -7,8 +7,10 @@ import os
 import resource
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
+# Its value tells the Slurm steps of one worker from those of another.
+STEPS_VARIABLE = "CAGES_STEPS"
 _HAS_PROC = os.path.exists("/proc/thread-self/children")
 _TICKS_PER_SECOND = os.sysconf("SC_CLK_TCK")
 
@@ -43,12 +45,15 @@ class Stopwatch:
     def _descendants(self) -> float:
         finished = resource.getrusage(resource.RUSAGE_CHILDREN)
         alive = set(children(os.getpid())) - self._ignored_children
-        return finished.ru_utime + finished.ru_stime + sum(map(tree_seconds, alive))
+        return finished.ru_utime + finished.ru_stime + sum(map(_family_seconds, alive))
 
 
 def tree_seconds(pid: int) -> float:
-    """The CPU seconds of any process and its descendants so far; 0 if it is gone."""
-    return _process_seconds(pid) + sum(map(tree_seconds, children(pid)))
+    """The CPU seconds of any process and its descendants so far; 0 if it is gone.
+
+    That includes the tasks on this node of the Slurm steps that they are waiting for.
+    """
+    return sum(map(_family_seconds, [pid, *_step_tasks(pid)]))
 
 
 def children(pid: int) -> list[int]:
@@ -64,6 +69,35 @@ def children(pid: int) -> list[int]:
 def other_threads() -> list[int]:
     """This process's threads apart from the caller, where the system can tell."""
     return [thread for thread in _threads(os.getpid()) if thread != threading.get_native_id()]
+
+
+def _family(pid: int) -> Iterator[int]:
+    yield pid
+    for child in children(pid):
+        yield from _family(child)
+
+
+def _family_seconds(pid: int) -> float:
+    return sum(map(_process_seconds, _family(pid)))
+
+
+def _step_tasks(pid: int) -> list[int]:
+    """The children of Slurm's daemons that have the variable of an `srun` in the family."""
+    launchers = [each for each in _family(pid) if _name(each) == b"srun"] if _HAS_PROC else []
+    if not (ours := {entry for each in launchers for entry in _steps_entries(each)}):
+        return []
+    everyone = (int(name) for name in os.listdir("/proc") if name.isdigit())
+    tasks = (task for each in everyone if _name(each) == b"slurmstepd" for task in children(each))
+    return [task for task in tasks if ours & _steps_entries(task)]
+
+
+def _name(pid: int) -> bytes:
+    return _read(f"/proc/{pid}/comm").strip()
+
+
+def _steps_entries(pid: int) -> set[bytes]:
+    environment = _read(f"/proc/{pid}/environ").split(b"\0")
+    return {entry for entry in environment if entry.startswith(f"{STEPS_VARIABLE}=".encode())}
 
 
 def _process_seconds(pid: int) -> float:

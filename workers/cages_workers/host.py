@@ -15,6 +15,7 @@ from cages_workers.isolation import Isolation
 from cages_workers.messages import DiskFull, Measurement, Reply, Task, Unfit
 from cages_workers.program import Program
 from cages_workers.simulators import Simulator
+from cages_workers.steps import StepMeter
 from cages_workers.values import interpret
 from cages_workers.work_folder import folder_name
 
@@ -44,6 +45,7 @@ class SimulatorHost:
 
     def __init__(self, stopwatch: Stopwatch, work_dir: Path | None) -> None:
         self._stopwatch = stopwatch
+        self._steps = StepMeter(work_dir)
         self._work_dir = work_dir
         self._hosted: dict[str, _Hosted] = {}
 
@@ -56,7 +58,7 @@ class SimulatorHost:
         try:
             # What its modules do as they are imported is common to all, as it was in the driver.
             recipe, isolation = load(), Isolation()
-            simulator = isolation.call(_build, recipe)
+            simulator = isolation.call(self._build, recipe)
         except (Exception, SystemExit) as error:
             broken = failure(0, error, prefix="set-up failed: ")
             self._hosted[source] = _Hosted(broken, Isolation())
@@ -88,11 +90,21 @@ class SimulatorHost:
             except (Exception, SystemExit) as error:
                 complaints.append(f"closing source {source!r} failed:\n{describe(error)}")
             isolation.close()
+        if not self._hosted:
+            self._steps.close()
         return complaints
+
+    def _build(self, recipe: Recipe) -> Simulator | Program:
+        os.environ.update(recipe.environment)
+        self._steps.install()
+        if isinstance(recipe.simulator, Program):
+            return recipe.simulator
+        return Simulator(recipe.simulator, recipe.args, recipe.kwargs)
 
     def _measure(self, simulator: Simulator | Program | Measurement, task: Task) -> Reply:
         # The simulator may write to its arrays: Ray's are read-only, and inline ones the driver's.
         task = replace(task, parameters=copy.deepcopy(dict(task.parameters)))
+        self._steps.take()  # Those of a set-up are not charged.
         started_at, began, pid = time.time(), time.perf_counter(), os.getpid()
         returned, raised = None, None
         self._stopwatch.start()
@@ -115,16 +127,9 @@ class SimulatorHost:
             )
         measurement = replace(
             measurement,
-            cpu_seconds=cpu_seconds,
+            cpu_seconds=cpu_seconds + self._steps.take(),
             wall_seconds=wall_seconds,
             started_at=started_at,
             finished_at=started_at + wall_seconds,
         )
         return measurement if measurement.status == "ok" else blame(measurement, raised)
-
-
-def _build(recipe: Recipe) -> Simulator | Program:
-    os.environ.update(recipe.environment)
-    if isinstance(recipe.simulator, Program):
-        return recipe.simulator
-    return Simulator(recipe.simulator, recipe.args, recipe.kwargs)

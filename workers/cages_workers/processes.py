@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import sys
 import tempfile
 import time
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 MARK_PREFIX = "CAGES_TREE_"
 _PR_SET_CHILD_SUBREAPER = 36
 _MAX_ZOMBIES = 64
+_CANCEL_SECONDS = 10.0
 
 
 @dataclass(frozen=True)
@@ -40,18 +42,15 @@ class ProcessTree:
 
     def kill(self, *, grace: float = 0.0, spared: Collection[int] = ()) -> None:
         """End all but the caller and the `spared`, after `grace` seconds for the leader to go."""
-        import psutil
-
-        deadline = time.monotonic() + grace
-        while time.monotonic() < deadline and _is_running(self.leader):
-            time.sleep(0.01)
+        _wait_for([self.leader], grace)
+        members = self._members(set(), spared)
+        _cancel_steps(members)
         # A member may fork while it is being killed, so look again until nobody is left.
-        deadline, members = time.monotonic() + 5, set[psutil.Process]()
-        while (members := self._members(members, spared)) and time.monotonic() < deadline:
-            for member in members:
-                with suppress(psutil.NoSuchProcess, psutil.AccessDenied):
-                    member.kill()
+        deadline = time.monotonic() + 5
+        while members and time.monotonic() < deadline:
+            _signal(members, signal.SIGKILL)
             time.sleep(0.01)
+            members = self._members(members, spared)
         shutil.rmtree(self.scratch, ignore_errors=True)
 
     def _members(
@@ -89,6 +88,37 @@ def reap_orphans() -> None:
             for pid in finished:
                 with suppress(ChildProcessError):
                     os.waitpid(pid, os.WNOHANG)
+
+
+def _cancel_steps(members: "set[psutil.Process]") -> None:
+    """Let each `srun` end its tasks. If it were killed, those on other nodes would run on."""
+    import psutil
+
+    launchers = set()
+    for member in members:
+        with suppress(psutil.Error):
+            if member.name() == "srun":
+                launchers.add(member)
+    if not launchers:
+        return
+    # The others go first, or a simulator would answer the end of its step by starting the next.
+    _signal(members - launchers, signal.SIGKILL)
+    _signal(launchers, signal.SIGTERM)
+    _wait_for([each.pid for each in launchers], _CANCEL_SECONDS)
+
+
+def _signal(processes: "set[psutil.Process]", number: signal.Signals) -> None:
+    import psutil
+
+    for process in processes:
+        with suppress(psutil.NoSuchProcess, psutil.AccessDenied):
+            process.send_signal(number)
+
+
+def _wait_for(pids: Collection[int], seconds: float) -> None:
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline and any(map(_is_running, pids)):
+        time.sleep(0.01)
 
 
 def _is_running(pid: int) -> bool:
