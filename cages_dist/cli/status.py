@@ -1,11 +1,14 @@
 """`cages status`."""
 
 import json
+import logging
 from typing import Annotated
 
 from typer import Option
 
 from cages_dist.cli import options
+
+logger = logging.getLogger(__name__)
 
 
 def status(
@@ -14,6 +17,7 @@ def status(
 ) -> None:
     """Show how a run stands, whether it is live, finished or was killed."""
     from cages_dist.cli.summary import facts, print_summary
+    from cages_dist.driver.unseen_work import UnseenWork
     from cages_dist.storage.journal import is_live, read_ledger
 
     # Asked first, so that a run which ends in between is not taken for a killed one.
@@ -23,3 +27,6 @@ def status(
         print(json.dumps(facts(ledger, live=live), indent=2, allow_nan=False))
     else:
         print_summary(ledger, live=live)
+        unseen_work = UnseenWork(ledger.header.cost_unit, ledger.evaluations)
+        for warning in filter(None, map(unseen_work.warning, ledger.tallies)):
+            logger.warning("%s", warning)

@@ -13,6 +13,7 @@ from cages_dist.driver.health import TRIAL, Health
 from cages_dist.driver.interrupts import Interrupts
 from cages_dist.driver.limits import Clock, Limits, StopCause
 from cages_dist.driver.recorder import Recorder
+from cages_dist.driver.unseen_work import UnseenWork
 from cages_dist.search.history import LOSSES_TO_BLAME
 from cages_dist.search.optimizer import Optimizer
 from cages_dist.search.strategies.base import Proposal
@@ -61,6 +62,8 @@ class Driver:
             name: target if name == ledger.target else Health(target) for name in ledger.tallies
         }
         self.failing_start = FailingStart(ledger)
+        self._unseen_work = UnseenWork(optimizer.cost_unit, ledger.evaluations)
+        self._warned_of: set[str] = set()
         self._unsent = dict(ledger.running) if self.limits.affords_running() else {}
         self._retries = {
             source.name: allowed_retries(source, RETRIES) for source in optimizer.problem.sources
@@ -182,6 +185,14 @@ class Driver:
         self.recorder.answered(evaluations)
         for evaluation in evaluations:
             self._judge(evaluation)
+            self._warn_of_unseen_work(evaluation)
+
+    def _warn_of_unseen_work(self, evaluation: Evaluation) -> None:
+        self._unseen_work.observe(evaluation)
+        name = evaluation.source
+        if name not in self._warned_of and (warning := self._unseen_work.warning(name)):
+            self._warned_of.add(name)
+            logger.warning("%s", warning)
 
     def _judge(self, evaluation: Evaluation) -> None:
         name, health = evaluation.source, self.health[evaluation.source]
