@@ -1,6 +1,5 @@
 """A run in the search's own terms: unit-cube points, source indices, and losses to minimise."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ from numpy.typing import NDArray
 from cages_dist.core.problem import Problem
 from cages_dist.core.records import Evaluation, Query
 from cages_dist.core.space import Array, Point
+from cages_dist.search.quantity import Quantity, Residuals
 
 Indices = NDArray[np.intp]
 
@@ -17,55 +17,6 @@ TARGET = 0
 ROUNDING = 1e-10
 # A lost worker is the machine's fault, unless this many are lost at the very same query.
 LOSSES_TO_BLAME = 3
-
-
-class Quantity:
-    """A vector of k numbers for each row, which one model learns: a loss, residuals or margins.
-
-    `summary` gives one number for a vector, which is its `badness` times `sign`. If the length
-    varies, as with a mesh, only that number is kept. `noisy` is
-    whether the target gives other values at one point; None until that is declared or seen.
-    """
-
-    def __init__(self, summary: Callable[..., Array], sign: int, noisy: bool | None) -> None:
-        self.noisy = noisy
-        self._summary, self._sign, self._summarised = summary, sign, False
-        self._rows, self._values = 0, np.full((1, 1), np.nan)
-        self._badness = np.full(1, np.nan)
-
-    @property
-    def values(self) -> Array:
-        """Shape (n, k); NaN in the rows that lack it."""
-        return self._values[: self._rows]
-
-    @property
-    def badness(self) -> Array:
-        """Shape (n,): the loss, the residuals' length, or by how much a limit is broken."""
-        return self._badness[: self._rows]
-
-    @property
-    def present(self) -> NDArray[np.bool_]:
-        return ~np.isnan(self.badness)
-
-    def append(self, vector: Array | None) -> None:
-        if self._rows == len(self._values):
-            self._values, self._badness = (
-                np.concatenate([each, np.full_like(each, np.nan)])
-                for each in (self._values, self._badness)
-            )
-        if vector is not None:
-            if len(vector) != self._values.shape[1] and not self._summarised:
-                self._make_room_for(vector)
-            self._values[self._rows] = self._summary(vector) if self._summarised else vector
-            self._badness[self._rows] = self._sign * self._summary(vector)
-        self._rows += 1
-
-    def _make_room_for(self, vector: Array) -> None:
-        self._summarised = bool(self.present.any())
-        if self._summarised:
-            self._values = self._summary(self._values, axis=1, keepdims=True)
-        else:
-            self._values = np.full((len(self._values), len(vector)), np.nan)
 
 
 class History:
@@ -87,9 +38,14 @@ class History:
         self._rows: dict[tuple[bytes, int], list[int]] = {}
         noise = problem.target.noise
         noisy = None if noise is None else callable(noise) or noise > 0
-        summary = np.linalg.norm if criteria.fit else np.min
-        self.objectives = [Quantity(summary, 1, noisy) for _ in criteria.directions]
-        self.limits = [Quantity(np.min, -1, noisy) for _ in criteria.learnt]
+        first = Residuals(noisy) if criteria.fit else Quantity(np.min, 1, noisy)
+        # Declared noise is the first objective's. Other outputs may be exact all the same.
+        others = False if noisy is False else None
+        self.objectives = [
+            first,
+            *(Quantity(np.min, 1, others) for _ in [*criteria.directions][1:]),
+        ]
+        self.limits = [Quantity(np.min, -1, others) for _ in criteria.learnt]
         self.quantities = [*self.objectives, *self.limits]
         # The rows of the target's feasible evaluations that no other dominates, the best first.
         self.front: list[int] = []
@@ -143,7 +99,7 @@ class History:
                 column = self._columns[name] = np.concatenate([column, np.empty_like(column)])
             column[len(self)] = row[name]
         for quantity, vector in zip(self.quantities, criteria.quantities(evaluation), strict=True):
-            quantity.append(vector)
+            quantity.append(vector, from_target=source == TARGET)
         repeats.append(len(self))
         self.evaluations.append(evaluation)
         self.earlier += evaluation.id < 0
@@ -151,7 +107,7 @@ class History:
             rivals = {id(self.evaluations[row]): row for row in [*self.front, len(self) - 1]}
             front = criteria.front(self.evaluations[row] for row in rivals.values())
             self.front = [rivals[id(each)] for each in front]
-        if source == TARGET and len(repeats) > 1 and self.problem.target.noise is None:
+        if source == TARGET and len(repeats) > 1:
             self._compare(repeats)
         self.running.pop(evaluation.id, None)
         self._running_x.pop(evaluation.id, None)
@@ -281,7 +237,7 @@ class History:
     def _compare(self, repeats: list[int]) -> None:
         """Judge noise by the target's results at one point, if the very same point."""
         same = (self.x[repeats] == self.x[repeats[-1]]).all(axis=1)
-        for quantity in self.quantities:
+        for quantity in self.quantities[self.problem.target.noise is not None :]:
             values = quantity.values[repeats][same & self.ok[repeats]]
             if len(values) > 1:
                 differs = np.ptp(values, axis=0).max() > ROUNDING * np.abs(values).max()

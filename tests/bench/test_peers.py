@@ -61,10 +61,11 @@ def test_a_point_that_meets_the_goal_on_the_cheap_source_is_checked_at_once(peer
 
 def test_a_slow_target_is_scored_only_where_the_tables_need_it():
     def scores(slow):
+        # The checkpoint comes before COBYQA's first step, which may already solve a bowl.
         curve, calls = run(
-            "cobyqa-cheap", change=lambda case: replace(case, checkpoints=(3,), slow=slow)
+            "cobyqa-cheap", change=lambda case: replace(case, checkpoints=(1.7,), slow=slow)
         )
-        found = Run(case="bowl", method="", seed=0, curve=curve, cpu_seconds=0).value_at([3, 40])
+        found = Run(case="bowl", method="", seed=0, curve=curve, cpu_seconds=0).value_at([1.7, 40])
         return found.tolist(), sum(name == "target" for name, *_ in calls)
 
     (sparse, few), (dense, many) = scores(True), scores(False)

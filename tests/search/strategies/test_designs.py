@@ -195,6 +195,42 @@ def test_a_front_is_explored_from_a_start_that_is_already_on_it():
     assert len(run(given, 120).result().pareto) >= 8
 
 
+def test_a_front_far_smaller_than_the_bounds_is_found():
+    def tiny(x):
+        return distances(100 * (x - 0.4))
+
+    given = problem(tiny, lambda x: tiny(x + 1e-4), size=2, objective=BOTH)
+    assert len(run(given, 250).result().pareto) >= 10
+
+
+@pytest.mark.parametrize("noise", [None, 1e-8])
+def test_a_count_of_errors_that_is_always_zero_holds_nothing_back(noise):
+    target = Source("target", lambda p: design(p["x"]) | {"errors": 0}, cost=1, noise=noise)
+    aims = {"objective": "cost", "constraints": ["errors <= 0"]}
+    result = run(Problem({"x": Parameter(0, 1, size=3)}, [target], **aims), 25).result()
+    assert result.best_value < 1e-3
+
+
+def test_an_exact_fit_is_given_up_to_keep_a_limit():
+    fit = LeastSquares("shown", [0.7, 0.7])
+    aims = {"objective": fit, "constraints": ["total <= 1"]}
+    given = problem(lambda x: {"shown": x, "total": x.sum()}, size=2, **aims)
+    assert run(given, 200).result().best_parameters["x"] == pytest.approx([0.5, 0.5], abs=0.01)
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_cheap_residuals_of_another_number_are_left_out_with_a_warning(workers, caplog):
+    def residuals(x):
+        return {"level": decay(x)["level"] - decay([0.7, 0.4, 0.3])["level"]}
+
+    def fewer(x):
+        return {"level": residuals(x)["level"][::2]}
+
+    given = problem(residuals, fewer, objective=LeastSquares("level"))
+    assert run(given, 200, workers).result().best_value < 1e-9
+    assert caplog.text.count("differ in number") == 1
+
+
 def test_a_limits_closed_form_agrees_with_the_posterior():
     optimizer = run(problem(design, biased(design), objective="cost", constraints=LIMITS), 60)
     history, search = optimizer.history, optimizer.strategy.state.searches["0"]

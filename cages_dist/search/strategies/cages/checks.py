@@ -31,7 +31,8 @@ def repeat(context: SearchContext, model: LocalModel) -> Proposal | None:
     A rough target gives the same value, and a noisy one does not.
     """
     history, leaders = context.history, context.leaders()
-    if history.noisy is not None or len(context.verified) <= constants.FIRST_HEARING:
+    known = all(each.noisy is not None for each in history.quantities)
+    if known or len(context.verified) <= constants.FIRST_HEARING:
         return None
     unbeaten = (context.verified > leaders[0]).sum() > context.dimensions + constants.LEADERS
     stalled = unbeaten and len(history.objectives) == 1
@@ -50,7 +51,9 @@ def _seems_noisy(context: SearchContext, model: LocalModel) -> bool:
         lead = np.ptp(context.history.loss[context.leaders()])
         return bool(model.lead.worst_noise >= constants.SUSPECT_NOISE * lead)
     # The leaders all but share the margin of an active limit, so slopes are the measure.
-    return any(each.worst_noise >= each.typical_slope for each, _ in model.stakes)
+    return any(
+        each.worst_noise >= constants.SUSPECT_NOISE * each.typical_slope for each, _ in model.stakes
+    )
 
 
 def check(context: SearchContext, search: Search, model: LocalModel) -> Proposal | None:
@@ -105,6 +108,10 @@ def last_check(context: SearchContext, model: LocalModel) -> Proposal | None:
     waiting = any(query.source != history.problem.target.name for query in context.running)
     if waiting or TARGET not in request.sources:
         return None
+    best, untested = history.best_row(), any(each.noisy is None for each in history.limits)
+    if untested and best == len(history) - 1 and context.left < constants.LAST_CHECKS:
+        # The check before kept the limits. This one tells whether that was luck.
+        return context.first_open([history.x[-1]], [TARGET], "repeat", again=True)
     nudge = constants.SHORTEST_STEP * request.rng.uniform(-1, 1, context.dimensions)
     points = [
         safe_step(model, constants.LAST_SAFETY),

@@ -78,7 +78,7 @@ def prior_for(window: Window, units: list[float]) -> tuple[Prior, float]:
     log_normal("log_slope", 1, constants.FINE_SLOPE, slope)
     log_normal("log_error", ..., constants.ERROR_SLOPE, slope)
     log_normal("log_noise", ..., constants.NOISE, near_spread)
-    if window.quantity.noisy and history.problem.target.noise is None:
+    if window.quantity.noisy and (window.number or history.problem.target.noise is None):
         centre.log_noise[TARGET] = math.log(constants.PLAIN_NOISE * near_spread)
     # The target is the shared part itself.
     centre.log_error[:, TARGET], width.log_error[:, TARGET] = -constants.MAX_DECAY, 0

@@ -62,7 +62,9 @@ def conclusion(context: SearchContext, aim: Aim, model: LocalModel) -> Proposal 
         return None
     guess = safe_step(model, constants.LAST_SAFETY)
     expected = [each.at_centre + each.change(guess[None]).mean[0] for each in model.objectives]
-    slack = constants.FRONT_NOVELTY * np.array(aim.gap or extent(history))
+    # Until the front has a shape, there is no telling what a small difference is.
+    shaped = len(history.front) > len(aim.tilt)
+    slack = shaped * constants.FRONT_NOVELTY * np.array(aim.gap or extent(history))
     if (losses_of(history)[history.front] <= np.concatenate(expected) + slack).all(axis=1).any():
         return None
     return context.first_open([guess], [TARGET], "check")

@@ -32,7 +32,7 @@ def learn(context: SearchContext, search: Search) -> tuple[Search, LocalModel | 
     for row in news if search.aim is None else np.intersect1d(news, context.paid):
         search = _after_result(context, search, model, row)
     if not search.aim:
-        search = survey.considered(context, search).but(
+        search = survey.considered(context, _reopened(context, search, model)).but(
             estimate=model.most_promising() if history.noisy else None,
             ended=search.radius < constants.MIN_RADIUS or _should_give_way(context),
         )
@@ -84,7 +84,8 @@ def _after_check(context: SearchContext, search: Search, model: LocalModel, row:
     if search.aim:
         # A first check that breaks a limit shows where it is, so it earns a second.
         checks = sum(history.evaluations[each].role == "check" for each in context.paid)
-        return search.but(ended=bool(history.feasible[row]) or checks >= constants.LAST_CHECKS)
+        missed = history.ok[row] and not history.feasible[row]
+        return search.but(ended=not missed or checks >= constants.LAST_CHECKS)
     if not history.ok[row]:
         return search
     if not history.problem.criteria.is_plain and search.centre == history.x[row].tolist():
@@ -118,6 +119,24 @@ def _resized(context: SearchContext, search: Search, model: LocalModel, factor: 
         signal = max(signal, constants.MIN_SIGNAL_TO_NOISE / constants.WIDEN)
         factor = max(factor, constants.MIN_SIGNAL_TO_NOISE / signal)
     return search.but(radius=min(search.radius * factor, context.diagonal(constants.MAX_RADIUS)))
+
+
+def _reopened(context: SearchContext, search: Search, model: LocalModel) -> Search:
+    """Wide again, once for each set of integers at which the other parameters have settled.
+
+    On a limit, an integer can only change if they move far to make up for it.
+    """
+    integer, wide = context.history.space.integer, context.diagonal(constants.FIRST_RADIUS)
+    here = np.array(search.centre)[integer].tolist()
+    settled = search.radius < constants.COLLAPSE * wide and here != search.reopened_at
+    if (
+        here
+        and settled
+        and context.history.problem.criteria.constraints
+        and any(each.any() for each in model.multipliers[:-1])
+    ):
+        return search.but(radius=wide, reopened_at=here, probes=0)
+    return search
 
 
 def _should_give_way(context: SearchContext) -> bool:

@@ -36,7 +36,10 @@ def limited_step(model: LocalModel, caution: float, safety: float | None = None)
     def solve(origin: Array, basis: Array, reach: float) -> Array:
         u = minimax(terms, elastic, [_ball(reach), *firm], origin, basis)
         # An unfinished solve may end outside the region.
-        return np.asarray(centre + axes @ u / max(1, np.linalg.norm(u) / reach))
+        point = centre + axes @ u / max(1, np.linalg.norm(u) / reach)
+        # An optimum on a bound is given exactly, and not to the solver's tolerance.
+        on_bound = np.abs(point - point.round()) < constants.STEP_TOLERANCE * model.region.radius
+        return np.where(on_bound, point.round(), point)
 
     point = history.space.snap(solve(0 * centre, conditioner, reach))
     if (integer := history.space.integer).any() and not integer.all():
@@ -82,8 +85,10 @@ def _merit_terms(model: LocalModel, caution: float) -> tuple[Rows, Array]:
         return blended, identity
 
     [residuals], [alpha], risk = model.base, alphas, caution * model.sensitivity[0]
-    # A fit cannot gain more than its loss, however steep it is.
-    size = min(model.size, float(residuals @ residuals)) or 1.0
+    jacobian = model.lead.gradient.mean @ model.region.axes
+    # A fit cannot gain more than its loss, however steep it is; but reaching a limit may cost more.
+    price = np.vdot(jacobian, jacobian) * min(model.shortfall(), 1)
+    size = float(min(model.size, residuals @ residuals) + price) or 1.0
 
     def squares(u: Array) -> tuple[Array, Array]:
         move = moves[0](u)
@@ -96,7 +101,6 @@ def _merit_terms(model: LocalModel, caution: float) -> tuple[Rows, Array]:
         return value[None] / size, slope[None] / size
 
     # In this basis, SLSQP's first step is a damped Gauss-Newton step.
-    jacobian = model.lead.gradient.mean @ model.region.axes
     curvatures, directions = np.linalg.eigh(2 * jacobian.T @ jacobian / size)
     return squares, directions / np.sqrt(curvatures.clip(0) + constants.SQUARES_DAMPING)
 

@@ -68,7 +68,11 @@ class LocalModel:
                 self.merit.weights(self.base), self.sensitivity, self.objectives, strict=True
             )
         )
-        return float(sum(sizes)) or 1.0
+        size = float(sum(sizes))
+        if self.history.problem.criteria.fit and self.limits:
+            # An exact fit has no slope, yet loses this much on the way to a limit.
+            size += len(self.base[0]) * self.lead.typical_slope**2
+        return size or 1.0
 
     @cached_property
     def edges(self) -> list[limits.Edges]:

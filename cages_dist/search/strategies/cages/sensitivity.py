@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cages_dist.core.records import Determination, Evaluation, Limit
+from cages_dist.search.history import TARGET
 from cages_dist.search.strategies.cages.model import LocalModel
 
 # A limit is active if it is within this many radii, and holds back this share of the slope.
@@ -42,10 +43,20 @@ def limits_at(model: LocalModel, best: Evaluation) -> dict[str, Limit]:
         each.label: Limit(margin=criteria.margin(each, best), active=False)
         for each in criteria.constraints
     }
+    window = model.lead.window
+    others = [
+        history.evaluations[row]
+        for row in window.rows[(window.source == TARGET) & (window.radii > 0)]
+    ]
     for constraint, part in parts:
         share, price = part.sum(axis=1)
         active = bool((best.feasible or history.noisy) and share > ACTIVE_SHARE)
-        sure = active and max(unbalanced, doubt) < GAIN_TOLERANCE * share
+        # A margin that is clipped, or a flag, has no slope at the limit to put a price on.
+        ties = [criteria.margin(constraint, each) for each in others].count(
+            limits[constraint.label].margin
+        )
+        smooth = not (constraint.outputs and ties)
+        sure = active and smooth and max(unbalanced, doubt) < GAIN_TOLERANCE * share
         gain = float(model.size * price) if sure else None
         limits[constraint.label] = replace(limits[constraint.label], active=active, gain=gain)
     return limits

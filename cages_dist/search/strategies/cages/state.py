@@ -84,6 +84,7 @@ class Search(Frozen):
     which may have `failed`, and left the centre at `anchor`. `patience` is what cheap sources may
     spend between checks. A search has at most one `survey`, and is `past_survey` once that has
     begun or been ruled out. On a noisy target, `estimate` is its most promising evaluation.
+    `reopened_at` holds the integers at which it last widened its region again.
     `beliefs` are by the number of the quantity, and an `aim` is for several objectives.
     """
 
@@ -98,6 +99,7 @@ class Search(Frozen):
     failed: bool = False
     anchor: list[float] | None = None
     patience: float = constants.FIRST_PATIENCE
+    reopened_at: list[float] | None = None
     survey: Survey | None = None
     past_survey: bool = False
     estimate: Estimate | None = None

@@ -73,6 +73,9 @@ class Window:
         """Whether the target's values stay well above 0 across the region, by their slopes."""
         dimensions, targets = len(self.region.centre), np.flatnonzero(self.source == TARGET)
         near = np.flatnonzero(self.deviation.any(axis=1))[: 2 * dimensions]
+        if len(targets) and not len(near):
+            # A flag or a count of errors may be exactly 0 all around, and is no limit there.
+            return bool((self.level[TARGET] >= 0).all())
         if not len(targets) or len(near) < dimensions:
             return False
         # A move in a random direction shows about 1 / √d of the slope.
