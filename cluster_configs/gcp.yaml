@@ -14,6 +14,8 @@ auth:
   ssh_user: ubuntu
 
 head_node_type: head
+# On GCP, Ray does not look up a machine's resources, and starts none for a need that is not stated.
+# `memory` is in bytes: the 70% of the machine's that Ray's object store leaves.
 available_node_types:
   head:
     resources: { CPU: 0 }
@@ -28,7 +30,7 @@ available_node_types:
             sourceImage: projects/ubuntu-os-cloud/global/images/family/ubuntu-2404-lts-amd64
   small:
     max_workers: 8
-    resources: { CPU: 8 }
+    resources: { CPU: 8, memory: 6000000000 }
     node_config:
       machineType: n2-highcpu-8
       disks: *disks
@@ -37,7 +39,7 @@ available_node_types:
   # For sources with resources = { big = 1 }.
   big:
     max_workers: 2
-    resources: { CPU: 32, big: 1 }
+    resources: { CPU: 32, memory: 96000000000, big: 1 }
     node_config:
       machineType: n2-standard-32
       disks: *disks

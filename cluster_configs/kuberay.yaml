@@ -1,14 +1,6 @@
 # A RayJob for KubeRay 1.6 or later, on the image that cluster_configs/Dockerfile builds.
-# The run lives on a volume, so the job continues it when it is retried or applied again.
-apiVersion: v1
-kind: PersistentVolumeClaim
-metadata:
-  name: cages-runs
-spec:
-  accessModes: [ReadWriteOnce]
-  resources:
-    requests: { storage: 10Gi }
----
+# The run lives on the volume of kuberay-volume.yaml, so a retry continues it. KubeRay never reruns
+# a job that has ended: to continue then, `kubectl delete -f` this file, and apply it again.
 apiVersion: ray.io/v1
 kind: RayJob
 metadata:

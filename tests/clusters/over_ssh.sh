@@ -32,10 +32,11 @@ touch .bashrc
 cd "$checkout"
 ray up --yes --no-config-cache ~/cluster.yaml
 ray submit ~/cluster.yaml cluster_configs/submit.py -- run study/study.toml --out runs/submitted
-ray rsync-down ~/cluster.yaml runs/submitted/ ~/laptop/fetched/
+cd ~/laptop
+ray rsync-down ~/cluster.yaml runs/submitted runs/
 
-ray job submit --address http://127.0.0.1:8265 --working-dir ~/laptop/study -- \
-  python ~/cages-dist/cluster_configs/submit.py run study.toml --out runs/job
+ray job submit --address http://127.0.0.1:8265 --working-dir study -- \
+  sh -c 'python ~/cages-dist/cluster_configs/submit.py run study.toml --out runs/job --resume'
 
 python - <<'END'
 import urllib.error, urllib.request

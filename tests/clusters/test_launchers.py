@@ -1,14 +1,21 @@
 import runpy
 import subprocess
+from functools import partial
 from pathlib import Path
 
 import pytest
+import ray
 import yaml
 
 from cages_dist import load_run
 
 CHECKOUT = Path(__file__).parents[2]
 CONFIGS = CHECKOUT / "cluster_configs"
+
+on_the_pinned_ray = pytest.mark.skipif(
+    f"ray=={ray.__version__}" not in (CHECKOUT / "constraints.txt").read_text().split(),
+    reason="the launcher files are for the pinned Ray, which they install",
+)
 
 SIMULATOR = """
 from pathlib import Path
@@ -28,6 +35,7 @@ sources = [{ name = "bowl", python = "never_seen.py:bowl", cost = 1 }]
 """
 
 
+@on_the_pinned_ray
 @pytest.mark.parametrize("name", ["machines", "aws", "gcp"])
 def test_launcher_files_pass_rays_validation(name):
     from ray.autoscaler._private.util import prepare_config, validate_config
@@ -38,9 +46,24 @@ def test_launcher_files_pass_rays_validation(name):
     assert all((CHECKOUT / path).exists() for path in config["file_mounts"].values())
 
 
-def test_the_ray_job_has_a_token_and_the_pinned_ray():
-    _, job = yaml.safe_load_all((CONFIGS / "kuberay.yaml").read_text())
+@on_the_pinned_ray
+@pytest.mark.parametrize(("gibibytes", "kind"), [(4, "small"), (64, "big")])
+def test_gcp_starts_a_node_for_a_source_that_asks_for_memory(gibibytes, kind):
+    from ray.autoscaler._private import resource_demand_scheduler as scheduler
+
+    kinds = yaml.safe_load((CONFIGS / "gcp.yaml").read_text())["available_node_types"]
+    del kinds["head"]
+    score = partial(scheduler._default_utilization_scorer, node_availability_summary=None)
+    demand = [{"CPU": 1, "memory": gibibytes * 2**30}]
+    assert scheduler.get_nodes_for(kinds, {}, "head", 8, demand, score) == ({kind: 1}, [])
+
+
+def test_the_ray_job_has_a_token_the_pinned_ray_and_a_volume_that_outlasts_it():
+    job = yaml.safe_load((CONFIGS / "kuberay.yaml").read_text())
+    claim = yaml.safe_load((CONFIGS / "kuberay-volume.yaml").read_text())
     cluster = job["spec"]["rayClusterSpec"]
+    (volume,) = cluster["headGroupSpec"]["template"]["spec"]["volumes"]
+    assert volume["persistentVolumeClaim"]["claimName"] == claim["metadata"]["name"]
     assert cluster["authOptions"] == {"mode": "token"}
     assert f"ray=={cluster['rayVersion']}" in (CHECKOUT / "constraints.txt").read_text().split()
 
@@ -60,6 +83,7 @@ def test_the_entry_script_adds_only_what_each_command_takes(monkeypatch):
     assert complete(["run", "--out=a", "s.toml"]) == ["run", "s.toml", *cluster, *out]
 
 
+@on_the_pinned_ray
 def test_ray_up_then_ray_submit_and_ray_job_submit(confined, needs):
     needs("sshd", "ssh", "ssh-keygen", "rsync")
     home, study = confined.home, confined.home / "laptop" / "study"
@@ -80,7 +104,7 @@ def test_ray_up_then_ray_submit_and_ray_job_submit(confined, needs):
     output = confined("bash", Path(__file__).with_name("over_ssh.sh"), CHECKOUT)
 
     assert "without a token: 401" in output
-    for folder in (home / "laptop" / "fetched", home / "runs" / "job"):
+    for folder in (home / "laptop" / "runs" / "submitted", home / "runs" / "job"):
         run = load_run(folder)
         assert run.stop_reason == "budget"
         assert len(run.evaluations) > 4
