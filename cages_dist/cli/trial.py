@@ -1,9 +1,9 @@
-"""The work of `cages check`: set up as a run would, and evaluate each source once."""
+"""The work of `cages check`: set up as a run would, and evaluate each source at the start."""
 
+import itertools
 import logging
 import shutil
 import tempfile
-from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
@@ -15,6 +15,7 @@ from cages_dist.backends.checks import attached
 from cages_dist.cli.origins import LIMITS, Origin
 from cages_dist.cli.trial_outputs import review_outputs
 from cages_dist.core import standing
+from cages_dist.core.problem import Source
 from cages_dist.core.records import Evaluation, Query
 from cages_dist.core.terminal import UNITS, amount, console, printable
 from cages_dist.search.optimizer import Optimizer
@@ -48,12 +49,11 @@ def run_trial(origin: Origin, backend: str | None, address: str | None) -> bool:
     work_dir = Path(tempfile.mkdtemp(prefix="cages-check-"))
     works = False
     try:
-        workers = open_backend(backend, problem, workers=1, work_dir=work_dir, address=address)
-        with closing(workers), console(stderr=True).status("Evaluating each source once"):
-            evaluations = list(_evaluate_each(optimizer, workers))
-        _print_results(optimizer, evaluations)
+        with console(stderr=True).status("Evaluating each source"):
+            evaluations, elsewhere = _evaluate_each(optimizer, backend, work_dir, address)
+        _print_results(optimizer, evaluations + elsewhere)
         spelt_well = review_outputs(problem.criteria, evaluations)
-        works = _all_succeeded(evaluations) and spelt_well
+        works = _all_succeeded(evaluations + elsewhere) and spelt_well
     finally:
         if works or not any(work_dir.iterdir()):
             shutil.rmtree(work_dir)
@@ -77,23 +77,39 @@ def _description(optimizer: Optimizer) -> str:
     return printable(f"{aim} (d = {space.dimensions}), from {numbers}{more}")
 
 
-def _evaluate_each(optimizer: Optimizer, backend: Backend) -> Iterator[Evaluation]:
+def _evaluate_each(
+    optimizer: Optimizer, backend: str, work_dir: Path, address: str | None
+) -> tuple[list[Evaluation], list[Evaluation]]:
+    """One evaluation of each source, and those on a cluster's other kinds of node."""
+    problem, ids = optimizer.problem, itertools.count()
+    workers = open_backend(backend, problem, workers=1, work_dir=work_dir, address=address)
+    with closing(workers):
+        first = [_evaluate(optimizer, workers, source, next(ids)) for source in problem.sources]
+    if backend != "ray":
+        return first, []
+    from cages_dist.backends.ray.tour import untried_nodes
+
+    tried = {each.source: each.node for each in first}
+    with closing(untried_nodes(problem, tried, work_dir, address)) as tour:
+        return first, [_evaluate(optimizer, there, source, next(ids)) for source, there in tour]
+
+
+def _evaluate(optimizer: Optimizer, backend: Backend, source: Source, number: int) -> Evaluation:
     point = optimizer.problem.first_point
-    for number, source in enumerate(optimizer.problem.sources):
-        with reporting_user_errors(f"source {source.name!r}"):
-            declared = source.cost_at(point) or 0.0
-            source.noise_at(point)
-        query = Query(
-            id=number, source=source.name, parameters=point, predicted_cost=declared, role="start"
-        )
-        optimizer.history.begin(query)
-        while source.name not in backend.room():
-            backend.wait(0.5)
-        backend.submit(Task(number, source.name, point))
-        measurements: list[Measurement] = []
-        while not measurements:
-            measurements = backend.wait(0.5)
-        yield optimizer.appraise(measurements[0])
+    with reporting_user_errors(f"source {source.name!r}"):
+        declared = source.cost_at(point) or 0.0
+        source.noise_at(point)
+    query = Query(
+        id=number, source=source.name, parameters=point, predicted_cost=declared, role="start"
+    )
+    optimizer.history.begin(query)
+    while source.name not in backend.room():
+        backend.wait(0.5)
+    backend.submit(Task(number, source.name, point))
+    measurements: list[Measurement] = []
+    while not measurements:
+        measurements = backend.wait(0.5)
+    return optimizer.appraise(measurements[0])
 
 
 def _print_results(optimizer: Optimizer, evaluations: list[Evaluation]) -> None:
@@ -101,6 +117,8 @@ def _print_results(optimizer: Optimizer, evaluations: list[Evaluation]) -> None:
     table.add_column("source", overflow="fold")
     for heading in ("value", f"cost ({optimizer.cost_unit})", "CPU s", "wall s"):
         table.add_column(heading, justify="right")
+    if with_nodes := _spans_nodes(evaluations):
+        table.add_column("node", overflow="fold")
     for each in evaluations:
         value = "-" if each.value is None else f"{each.value:.8g}"
         costs = (each.cost, each.cpu_seconds, each.wall_seconds)
@@ -108,6 +126,7 @@ def _print_results(optimizer: Optimizer, evaluations: list[Evaluation]) -> None:
             printable(each.source),
             value if each.status == "ok" else each.status,
             *("-" if cost is None else amount(cost) for cost in costs),
+            *([printable(each.node or "-")] if with_nodes else []),
         )
     console().print(table, soft_wrap=False)
 
@@ -116,8 +135,13 @@ def _all_succeeded(evaluations: list[Evaluation]) -> bool:
     """Each one that did not is logged."""
     failures = [each for each in evaluations if each.status != "ok"]
     for each in failures:
-        logger.error("source %r: %s", each.source, f"{each.error}\n{each.traceback or ''}")
+        where = f" on {each.node}" if each.node and _spans_nodes(evaluations) else ""
+        logger.error("source %r%s: %s\n%s", each.source, where, each.error, each.traceback or "")
     return not failures
+
+
+def _spans_nodes(evaluations: list[Evaluation]) -> bool:
+    return len({each.node for each in evaluations if each.node}) > 1
 
 
 def _print_outlook(origin: Origin, optimizer: Optimizer, evaluations: list[Evaluation]) -> None:

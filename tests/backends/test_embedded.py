@@ -1,12 +1,17 @@
 """The Ray that is started when no cluster is named."""
 
+import itertools
 import re
 import socket
 import sys
+from pathlib import Path
 
 import pytest
+import ray
+from packaging.version import Version
 
 from cages_dist import Actor, CagesError, Source
+from cages_dist.backends.ray import session
 
 RUN = """
 import sys
@@ -44,17 +49,28 @@ backend.close()
 """
 
 
+def without_port_probes(log):
+    """Ray before 2.54 looks for a free port by binding a socket on which it never listens."""
+    calls = sorted(log.splitlines(), key=lambda line: line.split()[0])
+    calls = [line for line in calls if "resumed>" not in line]
+    pairs = itertools.pairwise([*calls, ""])
+    return "\n".join(call for call, then in pairs if " bind(" not in call or " listen(" in then)
+
+
 def test_it_keeps_to_loopback_and_out_of_the_home_folder(confined, needs, tmp_path):
     """Its source has a library of its own, and a task that needs a module of the driver's."""
     needs("strace")
     (tmp_path / "pinned").mkdir()
     (tmp_path / "pinned" / "threadpoolctl.py").write_text("VERSION = 100")
     (tmp_path / "study.py").write_text("def square(x): return x * x")
-    trace = ["strace", "-f", "--seccomp-bpf", "-e", "trace=bind,connect,sendto,sendmsg,sendmmsg"]
+    calls = "trace=bind,listen,connect,sendto,sendmsg,sendmmsg"
+    trace = ["strace", "-f", "--seccomp-bpf", "-e", calls]
     program = [sys.executable, "-c", RUN, tmp_path]
     output = confined(*trace, "-o", tmp_path / "log", *program, switches=False)
     assert "result: 109.0" in output
     log = (tmp_path / "log").read_text()
+    if Version(ray.__version__) < Version("2.54"):
+        log = without_port_probes(log)
     addresses = set(re.findall(r'(?:inet_addr\(|AF_INET6, )"([^"]+)"', log))
     assert "127.0.0.1" in addresses
     assert addresses <= {"127.0.0.1", "::ffff:127.0.0.1", "::1"}
@@ -109,6 +125,29 @@ def test_it_is_not_started_for_what_it_cannot_do(start, monkeypatch, source, mes
     monkeypatch.delenv("RAY_ADDRESS", raising=False)
     with pytest.raises(CagesError, match=message):
         start("ray", source)
+
+
+def test_it_is_not_started_on_a_ray_that_was_never_traced(start, monkeypatch):
+    monkeypatch.delenv("RAY_ADDRESS", raising=False)
+    monkeypatch.setattr(ray, "__version__", "2.490.0")
+    with pytest.raises(CagesError, match=r"this is 2\.490\.0\. Give the address of a cluster"):
+        start("ray", abs)
+
+
+def test_a_cluster_on_another_python_is_explained(start, monkeypatch):
+    from ray._private.utils import check_version_info
+
+    its_versions = {"ray_version": ray.__version__, "python_version": "3.9.1"}
+    monkeypatch.setattr(ray, "init", lambda *_, **__: check_version_info(its_versions, "here"))
+    with pytest.raises(CagesError, match=r"For the driver, use Python 3\.9\.1$"):
+        start("ray", abs, address="auto")
+
+
+def test_joining_imports_no_private_name_of_rays():
+    folder = Path(session.__file__).parent
+    private = re.compile(r"^(from|import) ray\b.*(\b_|experimental|autoscaler)", re.MULTILINE)
+    users = [file.name for file in folder.glob("*.py") if private.search(file.read_text())]
+    assert users == ["confinement.py"]
 
 
 def test_an_address_where_nothing_listens_fails_at_once(start):

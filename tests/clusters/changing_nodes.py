@@ -27,7 +27,8 @@ class Valley:
     def evaluate(self, p):
         role = (Path.home() / self.node).read_text()
         if role == self.hangs_on and not (hung := Path.home() / f"{role}-hung").exists():
-            hung.write_text(str(subprocess.Popen(["sleep", "600"], start_new_session=True).pid))
+            # A grandchild, which Ray itself would not end.
+            subprocess.Popen(["sh", "-c", f"sleep 600 & printf $! >{hung}; wait"])
             done = time.thread_time() + 0.2
             while time.thread_time() < done:
                 pass

@@ -8,7 +8,6 @@ from types import FrameType
 
 from cages_workers.clock import Stopwatch, other_threads, tree_seconds
 from cages_workers.faults import failure, full_disk
-from cages_workers.guard import Guard
 from cages_workers.host import SimulatorHost
 from cages_workers.messages import DiskFull, Measurement, Reply, Task, Unfit
 from cages_workers.payload import WorkerPayload
@@ -110,17 +109,17 @@ class ActorWorker(Worker):
     """A worker inside a Ray actor, which Ray may kill at any moment, without its children."""
 
     def __init__(self, mark: str) -> None:
+        from cages_workers.actor_guard import start_guard  # Local workers do without psutil.
+
         if os.getpgrp() != os.getpid():
             os.setpgid(0, 0)
+        start_guard(ProcessTree(mark, leader=os.getpid()))
         super().__init__(mark)
         # Ray passes a terminal on, where a simulator would wait for an answer for ever.
         with open(os.devnull) as nothing:  # noqa: PTH123
             os.dup2(nothing.fileno(), 0)
-        self._guard = Guard(self._tree)
         # The threads that exist by now are Ray's own, and keep working while a simulator sleeps.
-        self._stopwatch = Stopwatch(
-            ignored_children=[self._guard.pid], ignored_threads=other_threads()
-        )
+        self._stopwatch = Stopwatch(ignored_threads=other_threads())
 
     def identify(self) -> Identity:
         import ray

@@ -43,7 +43,8 @@ def find_actor(source: Source) -> Any:
             error = unknown("actor", wanted, names)
             raise InputError(f"source {source.name!r}: {error}") from None
     if not hasattr(handle, actor.method):
-        methods = [name for name in handle._ray_method_signatures if not name.startswith("_")]
+        known = getattr(handle, "_ray_method_signatures", ())  # Ray has no public list.
+        methods = [name for name in known if not name.startswith("_")]
         raise InputError(f"source {source.name!r}: {unknown('method', actor.method, methods)}")
     return handle
 

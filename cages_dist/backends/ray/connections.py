@@ -13,7 +13,7 @@ from ray.exceptions import RayError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from cages_dist.backends.connection import WorkerLost
-from cages_workers.clock import tree_seconds
+from cages_dist.backends.ray.visitors import Visitors
 from cages_workers.processes import ProcessTree
 from cages_workers.worker import Identity
 
@@ -26,26 +26,27 @@ _EXIT_SECONDS = 3.0
 class ActorConnection:
     """A connection to a worker actor, which it asks Ray to start."""
 
-    def __init__(self, actor_class: Any, options: Mapping[str, Any], *, embedded: bool) -> None:
+    def __init__(
+        self, actor_class: Any, options: Mapping[str, Any], visitors: Visitors, *, embedded: bool
+    ) -> None:
         require_session()
         self._mark = ProcessTree().mark
         # Ray must repeat nothing: only the driver knows what an evaluation has cost.
         options = {"num_cpus": 1, **options, "max_restarts": 0, "max_task_retries": 0}
         self._actor = actor_class.options(**options).remote(self._mark)
-        self._embedded = embedded
+        self._visitors, self._embedded = visitors, embedded
         self._identity: Identity | None = None
 
     @property
     def node(self) -> str | None:
         if not self._identity or self._embedded:
             return self._identity.node if self._identity else None
-        # Host names repeat, in containers and when a cloud reuses an address.
-        return f"{self._identity.node}/{str(self._identity.node_id)[:8]}"
+        return f"{self._identity.node}/{short_id(str(self._identity.node_id))}"
 
     def send(self, method: str, *arguments: Any) -> None:
         require_session()
         # Waiting on a future, not inside Ray, is safe while another thread shuts Ray down.
-        self._reply: Future[Any] = getattr(self._actor, method).remote(*arguments).future()
+        self._reply: Future[Any] = self._actor.call.remote(method, *arguments).future()
 
     def receive(self, timeout: float) -> Any:
         try:
@@ -58,7 +59,7 @@ class ActorConnection:
 
     def cpu_seconds(self) -> float | None:
         assert self._identity
-        seconds: float | None = self._on_node(tree_seconds, self._identity.pid)
+        seconds: float | None = self._on_node(self._visitors.tree_seconds, self._identity.pid)
         return seconds
 
     def interrupt(self) -> None:
@@ -93,6 +94,11 @@ class ActorConnection:
         except (RayError, TimeoutError) as error:
             logger.info("node %s did not answer: %s", self.node, error)
             return None
+
+
+def short_id(node_id: str) -> str:
+    """What ends a node's name. Host names repeat, in containers and as clouds reuse addresses."""
+    return node_id[:8]
 
 
 def require_session() -> None:

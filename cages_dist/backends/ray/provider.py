@@ -3,12 +3,14 @@
 import logging
 import math
 import os
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import ray
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from cages_dist.backends.checks import attached
 from cages_dist.backends.connection import WorkerConnection
@@ -17,6 +19,7 @@ from cages_dist.backends.pooled import Pool, PooledBackend
 from cages_dist.backends.ray import cluster, session
 from cages_dist.backends.ray.addressing import addressed, for_nested_tasks
 from cages_dist.backends.ray.attached import AttachedConnection, find_actor
+from cages_dist.backends.ray.bootstrap import actor_class
 from cages_dist.backends.ray.connections import ActorConnection
 from cages_dist.backends.ray.nesting import StarvationWatch, starts_tasks
 from cages_dist.backends.ray.placement import (
@@ -34,7 +37,6 @@ from cages_dist.backends.user_code import user_files
 from cages_dist.core.errors import CagesError, InputError, positive_number
 from cages_dist.core.problem import Problem, Source
 from cages_workers.payload import WorkerPayload
-from cages_workers.worker import ActorWorker
 
 logger = logging.getLogger(__name__)
 
@@ -48,8 +50,21 @@ def open_ray(
 ) -> PooledBackend:
     embedded = session.is_embedded(address)
     workers = (workers or cores()) if embedded else workers
+    provider = RayProvider(problem, problem.sources, workers, work_dir, embedded=embedded)
+    return _opened(provider, workers, address)
+
+
+def open_on_node(
+    problem: Problem, source: Source, node_id: str, work_dir: Path | None
+) -> PooledBackend:
+    """One worker for one source, on a node of the cluster that is connected."""
+    provider = RayProvider(problem, [source], 1, work_dir, embedded=False)
+    provider.keep_to(node_id)
+    return _opened(provider, 1, None)
+
+
+def _opened(provider: "RayProvider", workers: int | None, address: str | None) -> PooledBackend:
     with ExitStack() as cleanup:
-        provider = RayProvider(problem, workers, work_dir, embedded=embedded)
         cleanup.callback(provider.close)
         provider.open(address)
         cleanup.pop_all()
@@ -63,17 +78,23 @@ class RayProvider:
     """
 
     def __init__(
-        self, problem: Problem, workers: int | None, work_dir: Path | None, *, embedded: bool
+        self,
+        problem: Problem,
+        sources: Sequence[Source],
+        workers: int | None,
+        work_dir: Path | None,
+        *,
+        embedded: bool,
     ) -> None:
         self._workers, self._embedded = workers, embedded
         self._patience = _chosen_patience()
-        self._attached = [source for source in problem.sources if attached(source)]
+        self._attached = [source for source in sources if attached(source)]
         if embedded and self._attached:
             raise InputError(
                 f"source {self._attached[0].name!r} is a running actor, but no cluster is named: "
                 "give its address, set RAY_ADDRESS, or call ray.init first"
             )
-        hosted = [source for source in problem.sources if not attached(source)]
+        hosted = [source for source in sources if not attached(source)]
         shared = [source for source in hosted if not _is_special(source)]
         self.pools = [Pool([source], source.replicas) for source in filter(_is_special, hosted)]
         self.pools += [Pool(shared, None)] if shared else []
@@ -92,10 +113,14 @@ class RayProvider:
         self._may_grow = False
         self._session = ExitStack()
 
+    def keep_to(self, node_id: str) -> None:
+        for options in self._options.values():
+            options["scheduling_strategy"] = NodeAffinitySchedulingStrategy(node_id, soft=False)
+
     def open(self, address: str | None) -> None:
         connection = session.embedded(self._fit_in()) if self._embedded else session.joined(address)
         self._session.enter_context(connection)
-        self._actor_class = ray.remote(ActorWorker)
+        self._actor_class = actor_class()
         code = {} if self._embedded else user_files()
         for pool, payload in self._payloads.items():
             self._payloads[pool] = ray.put(replace(self._addressed(payload, pool), code=code))
@@ -119,7 +144,8 @@ class RayProvider:
     def connect(self, pool: Pool) -> WorkerConnection:
         if pool in self._handles:
             return AttachedConnection(self._handles[pool], pool.sources, self._visitors)
-        return ActorConnection(self._actor_class, self._options[pool], embedded=self._embedded)
+        options = self._options[pool]
+        return ActorConnection(self._actor_class, options, self._visitors, embedded=self._embedded)
 
     def payload(self, pool: Pool) -> object:
         return self._payloads.get(pool)
@@ -132,7 +158,7 @@ class RayProvider:
         if not lack and not self._fitting(nodes)[pool]:
             lack = "the cluster has too little for that and the other sources at once"
         if lack and not self._may_grow:
-            self._may_grow = cluster.is_growing()
+            self._may_grow = cluster.may_be_growing()
         hopeless = lack and not (pool.has_served or self._may_grow)
         message = self._needs_of(pool) + f", but {lack or 'none of that has come free'}"
         if hopeless and self._embedded:

@@ -2,34 +2,21 @@
 
 import logging
 import os
-import secrets
+import re
 import signal
-import site
 import socket
-import subprocess
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from functools import partial
-from pathlib import Path
 from urllib.parse import urlsplit
 
 import ray
-from ray._private import ray_constants, services
-from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
 from cages_dist.core.errors import CagesError
-from cages_workers.guard import Guard
-from cages_workers.processes import ProcessTree
 
-_OBJECT_STORE_BYTES = 512 * 2**20
-_PRIVATE = {
-    # Despite its name, this is what keeps a node on 127.0.0.1, on Linux too.
-    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
-    "RAY_USAGE_STATS_ENABLED": "0",
-    "RAY_USAGE_STATS_REPORT_URL": "disabled",
-    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
-}
+# The releases whose network calls were traced. Another may have new ways to reach outside.
+CONFINED_RELEASES = [f"2.{minor}" for minor in range(49, 62)]
+_VERSIONS = re.compile(r"Ray: (\S+)\s+Python: (\S+)")
 
 
 def is_embedded(address: str | None) -> bool:
@@ -51,7 +38,8 @@ def joined(address: str | None) -> Iterator[None]:
             ray.init(address, logging_level=logging.ERROR)
     except (OSError, ValueError, RuntimeError, ray.exceptions.RayError) as error:
         ray.shutdown()
-        raise CagesError(f"cannot join the Ray cluster at {address!r}: {error}") from error
+        reason = _explained(error)
+        raise CagesError(f"cannot join the Ray cluster at {address!r}: {reason}") from error
     try:
         yield
     finally:
@@ -61,47 +49,42 @@ def joined(address: str | None) -> Iterator[None]:
 @contextmanager
 def embedded(cpus: int) -> Iterator[None]:
     """Run a Ray of our own, which listens on 127.0.0.1 only and contacts nothing outside."""
-    with ExitStack() as stack:
-        guard = Guard(ProcessTree())
-        stack.callback(guard.close)
-        home = guard.tree.scratch
-        home.mkdir(mode=0o700)
-        # A head asks the cloud's metadata service where it is, unless this file is in its home.
-        (home / "ray_bootstrap_config.yaml").write_text("{}")
-        # Ray has read these from the environment already, when it was imported.
-        stack.enter_context(_replaced(ray_constants, "ENABLE_RAY_CLUSTER", False))
-        stack.enter_context(_replaced(ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False))
-        tokens = AuthenticationTokenLoader.instance()
-        tokens.reset_cache()
-        stack.callback(tokens.reset_cache)
-        stack.callback(ray.shutdown)
-        with (
-            _environment(_daemons_environment(home, guard.tree.mark)),
-            # A signal to the driver's process group must leave it a Ray to stop cleanly with.
-            _replaced(services, "ConsolePopen", partial(subprocess.Popen, start_new_session=True)),
-            _keeping_sigterm(),
-        ):
-            ray.init(
-                "local",
-                num_cpus=cpus,
-                object_store_memory=_OBJECT_STORE_BYTES,
-                include_dashboard=False,
-                logging_level=logging.ERROR,
-            )
+    if ".".join(ray.__version__.split(".")[:2]) not in CONFINED_RELEASES:
+        oldest, *_, newest = CONFINED_RELEASES
+        raise CagesError(
+            f"a private Ray is only known to stay on this machine from Ray {oldest} to {newest}, "
+            f"and this is {ray.__version__}. Give the address of a cluster, use the backend "
+            f"'local', or run: pip install 'ray[default]=={newest}.*'"
+        )
+    from cages_dist.backends.ray import confinement
+
+    with ExitStack() as cleanup:
+        with _keeping_sigterm():
+            confinement.start(cpus, cleanup)
         yield
 
 
-def _daemons_environment(home: Path, mark: str) -> dict[str, str]:
-    return {
-        **_PRIVATE,
-        "HOME": str(home),
-        "PYTHONUSERBASE": site.getuserbase(),
-        "RAY_TMPDIR": str(home),
-        "RAY_AUTH_TOKEN": secrets.token_hex(32),
-        mark: "1",
-        # Ray's processes would write their titles over their environment, and so over the mark.
-        "SPT_NOENV": "1",
-    }
+def _explained(error: Exception) -> str:
+    """Why Ray refused, and what to do about it."""
+    if len(versions := _VERSIONS.findall(str(error))) == 2:
+        (its_ray, its_python), (our_ray, our_python) = versions
+        remedies = [f"use Python {its_python}"] if its_python != our_python else []
+        if its_ray != our_ray:
+            remedies.append(f"run: pip install 'ray[default]=={its_ray}'")
+        return (
+            f"it has Ray {its_ray} on Python {its_python}, but the driver has Ray {our_ray} on "
+            f"Python {our_python}. For the driver, {' and '.join(remedies)}"
+        )
+    if re.search("authenticat", f"{error!r}", re.IGNORECASE):
+        return (
+            "the driver's token is missing, or is not the cluster's. Set RAY_AUTH_MODE=token, and "
+            "RAY_AUTH_TOKEN to what `ray get-auth-token` prints on the head. For a cluster without "
+            "tokens, set RAY_AUTH_MODE=disabled"
+        )
+    return str(error) or (
+        f"it does not answer Ray {ray.__version__}. Check that the cluster has the same version, "
+        "as one that asks for a token turns away any Ray before 2.52"
+    )
 
 
 def _knock(address: str) -> None:
@@ -109,29 +92,6 @@ def _knock(address: str) -> None:
     url = urlsplit(address if "://" in address else f"//{address}")
     if url.port:
         socket.create_connection((url.hostname, url.port), timeout=20).close()
-
-
-@contextmanager
-def _replaced(module: object, name: str, value: object) -> Iterator[None]:
-    before = getattr(module, name)
-    setattr(module, name, value)
-    try:
-        yield
-    finally:
-        setattr(module, name, before)
-
-
-@contextmanager
-def _environment(changes: Mapping[str, str]) -> Iterator[None]:
-    """Set variables for a while, then undo those changes and any that Ray has made."""
-    before = dict(os.environ)
-    os.environ.update(changes)
-    try:
-        yield
-    finally:
-        for name in os.environ.keys() - before.keys():
-            del os.environ[name]
-        os.environ.update(before)
 
 
 @contextmanager

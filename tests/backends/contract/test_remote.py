@@ -95,7 +95,8 @@ def test_no_option_of_rays_is_refused_at_its_default():
         defaults = {key: option.default_value for key, option in options.items()}
         defaults.pop("object_store_memory")  # Ray warns of any value.
         assert check_simulators(problem(ray.remote(**defaults)(thing)), "ray") is None
-    assert ray_option_utils.valid_options.keys() >= remote_options.PASSED_ON
+    later = {"fallback_strategy"} if ray.__version__.startswith("2.49.") else set()
+    assert remote_options.PASSED_ON - ray_option_utils.valid_options.keys() == later
 
 
 def test_what_is_ignored_without_ray_is_named(start, caplog):
