@@ -33,9 +33,7 @@ count_results() {
 # Slurm ends these steps with the job. A node that fails takes only its own workers with it.
 start_ray() {
   srun --nodes=1 --ntasks=1 --nodelist="$1" --overlap --cpu-bind=none --mpi=none --export=ALL \
-    bash -c 'source cluster_configs/slurm/node.sh && exec ray start "$@" \
-      --block --num-cpus="$SLURM_CPUS_ON_NODE" \
-      --min-worker-port=0 --max-worker-port=0 --dashboard-agent-listen-port=0' ray "${@:2}" &
+    bash cluster_configs/slurm/start_ray.sh "$SLURMD_NODENAME" "${@:2}" &
 }
 
 # The head takes any free port, and writes its address into its folder once it is ready.
@@ -56,12 +54,13 @@ for node in $(scontrol show hostnames "$SLURM_JOB_NODELIST"); do
 done
 
 results_before=$(count_results)
+driver='' out_of_time=false
+trap 'kill $driver || true' TERM
+trap 'out_of_time=true; kill $driver || true' USR1
 # `timeout` sets no limit here: it passes a signal on, and allows the driver a minute to obey.
 timeout --foreground --kill-after=60 0 \
   cages run --backend ray --address "$address" --out "$out" --resume "$@" &
-driver=$! out_of_time=false
-trap 'kill $driver || true' TERM
-trap 'out_of_time=true; kill $driver || true' USR1
+driver=$!
 # A signal ends a wait, but not yet the driver.
 while kill -0 $driver 2>/dev/null; do wait $driver || true; done
 status=0

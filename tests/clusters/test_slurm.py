@@ -45,6 +45,19 @@ else:
 
     main()
 """
+# These only hold the script's processes in place. As with Ray, every node ends with the head.
+IDLE_RAY = """#!/bin/bash
+if [[ $* =~ --temp-dir=([^ ]+) ]]; then
+  echo here >"${BASH_REMATCH[1]}/ray_current_cluster"
+else
+  touch ~/joined.$SLURM_JOB_ID
+fi
+until [ -e ~/power-cut.$SLURM_JOB_ID ]; do sleep 0.2; done
+"""
+IDLE_DRIVER = """#!/bin/bash
+cut -d " " -f 4 /proc/$PPID/stat >~/script.$SLURM_JOB_ID
+exec sleep 600
+"""
 
 
 @pytest.fixture
@@ -67,7 +80,7 @@ def test_a_job_outlives_a_requeue_its_time_limit_and_a_node(confined, slurm):
     write_program(home / "cages-venv/bin/ray", RAY)
     write_program(home / "cages-venv/bin/cages", '#!/bin/sh\nexec python -m cages_dist "$@"')
 
-    output = slurm("bash", HERE / "slurm_mishaps.sh", CHECKOUT)
+    output = slurm("bash", HERE / "slurm_mishaps.sh")
 
     run = load_run(home / "run")
     assert (run.stop_reason, len(run.evaluations), run.running) == ("max_evaluations", 16, [])
@@ -79,6 +92,16 @@ def test_a_job_outlives_a_requeue_its_time_limit_and_a_node(confined, slurm):
     assert set(cut_short) <= set(recorded)
     assert "TRES=cpu=4,mem=8000M" in output
     assert output.count("It is requeued") == 1
+
+
+def test_a_job_is_requeued_without_its_first_node_but_not_in_vain(confined, slurm):
+    write_program(confined.home / "cages-venv/bin/ray", IDLE_RAY)
+    write_program(confined.home / "cages-venv/bin/cages", IDLE_DRIVER)
+
+    output = slurm("bash", HERE / "slurm_dead_ends.sh")
+
+    assert "Restarts=1" in output
+    assert "No evaluation ended within the job's time, so it is not requeued" in output
 
 
 def test_steps_are_charged_placed_and_ended(confined, slurm, needs):
