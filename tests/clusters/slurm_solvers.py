@@ -1,6 +1,7 @@
 """Runs solvers that burn a CPU second between their tasks. Only for a job of the tests' Slurm."""
 
 import json
+import os
 import shlex
 import subprocess
 import sys
@@ -54,8 +55,12 @@ def measure(sources):
             backend.submit(Task(number, source.name, {"x": 0.5}))
             while not (measured := backend.wait(0.1)):
                 pass
-            assert measured[0].status == "ok", measured[0].traceback
-            yield source.name, measured[0].cpu_seconds
+            yield source.name, measured[0]
+
+
+def status_of_a_failure():
+    [(_, measurement)] = measure([Source("failing", Command(["false"]))])
+    return measurement.status
 
 
 def cut_short():
@@ -93,5 +98,11 @@ if __name__ == "__main__":
         program("open_mpi", "mpirun.openmpi --allow-run-as-root -n 2", 2),
         Source("two_steps", TwoSteps),
     ]
-    charged = dict(measure(sources)) | {"cut_short": cut_short()}
-    (HOME / "charged.json").write_text(json.dumps(charged))
+    charged = {name: each.cpu_seconds for name, each in measure(sources) if each.status == "ok"}
+    (HOME / "charged.json").write_text(json.dumps(charged | {"cut_short": cut_short()}))
+
+    assert status_of_a_failure() == "failed"
+    # As for a worker on a node that the job has lost, and that has yet to be told.
+    subprocess.run(["scontrol", "update", "NodeName=a", "State=DOWN", "Reason=test"], check=True)
+    os.environ["SLURMD_NODENAME"] = "a"
+    assert status_of_a_failure() == "lost"

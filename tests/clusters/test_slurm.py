@@ -13,6 +13,8 @@ from cages_dist import load_run
 HERE = Path(__file__).parent
 CHECKOUT = HERE.parents[1]
 
+pytestmark = pytest.mark.slow
+
 STUDY = """
 max_evaluations = 16
 cost = "declared"
@@ -84,7 +86,7 @@ def test_a_job_outlives_a_requeue_its_time_limit_and_a_node(confined, slurm):
 
     run = load_run(home / "run")
     assert (run.stop_reason, len(run.evaluations), run.running) == ("max_evaluations", 16, [])
-    assert {each.status for each in run.evaluations} == {"ok", "lost"}
+    assert {each.status for each in run.evaluations} == {"ok", "lost"}, run.evaluations
     recorded = sorted(each.value for each in run.evaluations if each.status == "ok")
     assert recorded == sorted(map(float, (home / "solved").read_text().split()))
     cut_short = [float(path.read_text()) for path in home.glob("held.*")]
@@ -110,14 +112,14 @@ def test_steps_are_charged_placed_and_ended(confined, slurm, needs):
     write_program(home / "epilog", f"#!/bin/sh\ntouch {home}/epilog-ran")
     script = shlex.join([sys.executable, str(HERE / "slurm_solvers.py")])
     on_node = f"source cluster_configs/slurm/node.sh && SLURM_TASK_EPILOG=~/epilog {script}"
-    allocation = ["salloc", "--nodes=2", "--exclusive", "--mem=0"]
+    allocation = ["salloc", "--nodes=2", "--exclusive", "--mem=0", "--no-kill"]
     step = ["srun", "--nodes=1", "--ntasks=1", "--nodelist=b", "--overlap", f"--chdir={CHECKOUT}"]
 
     slurm(*allocation, *step, "bash", "-c", on_node)
 
     charged = json.loads((home / "charged.json").read_text())
     assert len(charged) == 8
-    assert all(0.8 <= seconds <= 1.5 for seconds in charged.values()), charged
+    assert all(0.8 <= seconds <= 1.5 for seconds in charged.values()), str(charged)
     for source, nodes in {"srun": "b", "two_tasks": "bb", "two_nodes": "ab"}.items():
         [printed] = home.glob(f"work/*-{source}/stdout.txt")
         assert sorted(re.findall(r"on (\w)", printed.read_text())) == list(nodes)

@@ -15,7 +15,7 @@ from cages_workers.isolation import Isolation
 from cages_workers.messages import DiskFull, Measurement, Reply, Task, Unfit
 from cages_workers.program import Program
 from cages_workers.simulators import Simulator
-from cages_workers.steps import StepMeter
+from cages_workers.steps import StepMeter, is_evicted
 from cages_workers.values import interpret
 from cages_workers.work_folder import folder_name
 
@@ -104,7 +104,7 @@ class SimulatorHost:
     def _measure(self, simulator: Simulator | Program | Measurement, task: Task) -> Reply:
         # The simulator may write to its arrays: Ray's are read-only, and inline ones the driver's.
         task = replace(task, parameters=copy.deepcopy(dict(task.parameters)))
-        self._steps.take()  # Those of a set-up are not charged.
+        self._steps.start()
         started_at, began, pid = time.time(), time.perf_counter(), os.getpid()
         returned, raised = None, None
         self._stopwatch.start()
@@ -127,9 +127,13 @@ class SimulatorHost:
             )
         measurement = replace(
             measurement,
-            cpu_seconds=cpu_seconds + self._steps.take(),
+            cpu_seconds=cpu_seconds + self._steps.read(),
             wall_seconds=wall_seconds,
             started_at=started_at,
             finished_at=started_at + wall_seconds,
         )
-        return measurement if measurement.status == "ok" else blame(measurement, raised)
+        if measurement.status == "ok":
+            return measurement
+        if getattr(raised, "returncode", None) and is_evicted():
+            return Unfit(replace(measurement, status="lost"), "Slurm has taken its node away")
+        return blame(measurement, raised)
