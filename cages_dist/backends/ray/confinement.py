@@ -12,6 +12,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import ray
 from ray import _raylet
@@ -32,6 +33,7 @@ _PRIVATE = {
 
 def start(cpus: int, cleanup: ExitStack) -> None:
     """Closing `cleanup` ends it."""
+    daemons = cleanup.enter_context(ExitStack())
     guard = Guard(ProcessTree())
     cleanup.callback(guard.close)
     home = guard.tree.scratch
@@ -47,8 +49,7 @@ def start(cpus: int, cleanup: ExitStack) -> None:
     cleanup.callback(ray.shutdown)
     with (
         _environment(_daemons_environment(home, guard.tree.mark)),
-        # A signal to the driver's process group must leave it a Ray to stop cleanly with.
-        _replaced(services, "ConsolePopen", partial(subprocess.Popen, start_new_session=True)),
+        _replaced(services, "ConsolePopen", partial(_launch, daemons)),
     ):
         ray.init(
             "local",
@@ -57,6 +58,15 @@ def start(cpus: int, cleanup: ExitStack) -> None:
             include_dashboard=False,
             logging_level=logging.ERROR,
         )
+
+
+def _launch(daemons: ExitStack, *args: Any, **kwargs: Any) -> subprocess.Popen[Any]:
+    # A signal to the driver's process group must leave it a Ray to stop cleanly with.
+    daemon = subprocess.Popen(*args, **kwargs, start_new_session=True)
+    # Older releases do not wait for their daemons, which would stay as zombies.
+    daemons.callback(daemon.wait)
+    daemons.callback(daemon.kill)
+    return daemon
 
 
 def _daemons_environment(home: Path, mark: str) -> dict[str, str]:

@@ -3,6 +3,7 @@
 import logging
 import math
 import os
+import time
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -124,6 +125,7 @@ class RayProvider:
         code = {} if self._embedded else user_files()
         for pool, payload in self._payloads.items():
             self._payloads[pool] = ray.put(replace(self._addressed(payload, pool), code=code))
+            pool.placed_at = time.monotonic()  # Starting Ray was no wait for a node.
         self._visitors = Visitors()
         # Sources that share an actor share its turns, or each would be charged the other's time.
         by_actor: dict[Any, list[Source]] = {}
