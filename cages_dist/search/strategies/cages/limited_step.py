@@ -39,7 +39,7 @@ def limited_step(model: LocalModel, caution: float, safety: float | None = None)
         point = centre + axes @ u / max(1, np.linalg.norm(u) / reach)
         # An optimum on a bound is given exactly, and not to the solver's tolerance.
         on_bound = np.abs(point - point.round()) < constants.STEP_TOLERANCE * model.region.radius
-        return np.where(on_bound, point.round(), point)
+        return np.asarray(np.where(on_bound, point.round(), point))
 
     point = history.space.snap(solve(0 * centre, conditioner, reach))
     if (integer := history.space.integer).any() and not integer.all():
