@@ -2,6 +2,8 @@
 # Runs Ray on this node, on any free ports. The arguments are the first node, then Ray's own.
 first_node=$1
 source cluster_configs/slurm/node.sh
+# Or the job would keep its nodes for half a minute after the run.
+export RAY_GRACEFUL_SHUTDOWN_DRAIN_TIMEOUT_S=0
 ray start "${@:2}" --block --num-cpus="$SLURM_CPUS_ON_NODE" \
   --min-worker-port=0 --max-worker-port=0 --dashboard-agent-listen-port=0
 [ "$SLURMD_NODENAME" != "$first_node" ] || exit 1
