@@ -19,7 +19,9 @@ def test_a_value_does_not_depend_on_what_ran_before(name, tmp_path, monkeypatch)
 
     first, between = values(problem.start), values(other)
     assert np.isfinite(first).all()
-    assert len({*first, *between}) == 2 * len(problem.sources)
+    # Sources may agree at one point, as where no limit cuts a charge short, but not at both.
+    assert len(set(zip(first, between, strict=True))) == len(problem.sources)
+    assert not set(first) & set(between)
     assert values(problem.start) == first
     assert f"d = {problem.space.dimensions}" in CASES[name].summary
     assert not list(tmp_path.iterdir())
