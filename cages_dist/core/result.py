@@ -18,6 +18,9 @@ StopReason = Literal[
     "goal",
     "time_limit",
     "max_evaluations",
+    "patience",
+    "callback",
+    "stopped",
     "exhausted",
     "interrupted",
     "target_failed",
@@ -40,8 +43,9 @@ class Result:
         evaluations: This run's, in order of arrival.
         earlier: The evaluations of a warm start.
         running: The queries that have no result yet.
-        stop_reason: "budget", "goal", "time_limit", "max_evaluations", "exhausted",
-            "interrupted", "target_failed" or "error"; None if it is going, or was killed.
+        stop_reason: "budget", "goal", "time_limit", "max_evaluations", "patience", "callback",
+            "stopped", "exhausted", "interrupted", "target_failed" or "error"; None if it is going,
+            or was killed.
         stop_message: The same in words, with the traceback of a target that failed.
         utilisation: The share of the workers' time spent evaluating; None from an `Optimizer`.
         name, parameters, sources, direction: The problem's. Sources are names, the target first.

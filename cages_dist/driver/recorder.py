@@ -39,6 +39,7 @@ class Recorder:
             [*ledger.earlier, *ledger.evaluations],
             list(ledger.running.values()),
             ledger.state or optimizer.state(),
+            list(ledger.abandoned.values()),
         )
         optimizer.dropped = set(ledger.dropped)
         self._recommend()

@@ -18,6 +18,8 @@ class Settings:
     goal: float | None = None
     time_limit: float | str | None = None
     max_evaluations: int | None = None
+    patience: float | str | None = None
+    linger: float | str | None = None
     backend: str | None = None
     address: str | None = None
     workers: int | None = None

@@ -109,8 +109,12 @@ class History:
             self.front = [rivals[id(each)] for each in front]
         if source == TARGET and len(repeats) > 1:
             self._compare(repeats)
-        self.running.pop(evaluation.id, None)
-        self._running_x.pop(evaluation.id, None)
+        self.release(evaluation.id)
+
+    def release(self, query_id: int) -> None:
+        """Stop waiting for a query. Without a result, its point still counts as asked."""
+        self.running.pop(query_id, None)
+        self._running_x.pop(query_id, None)
 
     @property
     def x(self) -> Array:

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import replace
@@ -191,6 +192,19 @@ class Optimizer:
             proposal = self.strategy.propose(request)
         return None if proposal is None else self.issue(proposal)
 
+    def propose_batch(
+        self, count: int, *, workers: int, room: Mapping[str, int], allowance: float = math.inf
+    ) -> list[Query]:
+        """Up to `count` queries that are chosen together, with at most `room` on each source."""
+        queries: list[Query] = []
+        free = Counter(room)
+        while len(queries) < count and (
+            query := self.propose(workers=workers, room=+free, allowance=allowance)
+        ):
+            queries.append(query)
+            free[query.source] -= 1
+        return queries
+
     def issue(self, proposal: Proposal) -> Query | None:
         """Turn a proposal into a running query, if the budget and the known limits allow."""
         if not self.history.permits(proposal.x):
@@ -246,14 +260,20 @@ class Optimizer:
         return self.strategy.state.model_dump(mode="json")
 
     def restore(
-        self, evaluations: Sequence[Evaluation], running: Sequence[Query], state: Mapping[str, Any]
+        self,
+        evaluations: Sequence[Evaluation],
+        running: Sequence[Query],
+        state: Mapping[str, Any],
+        abandoned: Sequence[Query] = (),
     ) -> None:
         """Continue a run from its evaluations in order of arrival, and its last state."""
         for evaluation in evaluations:
             self.record(evaluation)
-        for query in running:
+        for query in (*running, *abandoned):
             self.history.begin(query)
             self._next_id = max(self._next_id, query.id + 1)
+        for query in abandoned:
+            self.history.release(query.id)
         try:
             self.strategy.state = self.strategy.State.model_validate(state)
         except ValidationError as error:

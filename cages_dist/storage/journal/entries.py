@@ -14,9 +14,10 @@ from cages_dist.core.result import StopReason
 from cages_dist.core.space import Parameter, Space, as_json_data, outputs_from_json
 from cages_workers.messages import Status
 
-# Version 2 added outputs. A reader of version 1 would recommend points that break a limit.
-VERSION = 2
-READABLE_VERSIONS = (1, 2)
+# Version 2 added outputs: a reader of version 1 would recommend points that break a limit.
+# Version 3 added knobs: a reader of version 2 would take a coarse value for the target's.
+VERSION = 3
+READABLE_VERSIONS = (1, 2, 3)
 
 Amount = Annotated[FiniteFloat, Field(ge=0)]
 Declared = float | Literal["function"] | None
@@ -98,6 +99,8 @@ class Launch(Line):
     goal: float | None = None
     time_limit: float | None = None
     max_evaluations: int | None = None
+    patience: float | None = None
+    linger: float | None = None
 
 
 class Asked(Line):
@@ -171,6 +174,13 @@ class Earlier(Answered):
     retry_of: int | None = None
 
 
+class Abandoned(Line):
+    """The news that a query will get no result, and is not charged."""
+
+    type: Literal["abandoned"] = "abandoned"
+    id: int
+
+
 class Recommended(Line):
     """The best evaluation, where that is not simply the one with the best value.
 
@@ -207,7 +217,7 @@ class Stop(Line):
     message: str
 
 
-Entry = Launch | Asked | Answered | Earlier | Recommended | Dropped | Checkpoint | Stop
+Entry = Launch | Asked | Answered | Earlier | Abandoned | Recommended | Dropped | Checkpoint | Stop
 
 ENTRY: TypeAdapter[Entry] = TypeAdapter(Annotated[Entry, Field(discriminator="type")])
 

@@ -36,6 +36,7 @@ class Ledger:
         self.earlier: list[Evaluation] = []
         self.evaluations: list[Evaluation] = []
         self.running: dict[int, Query] = {}
+        self.abandoned: dict[int, Query] = {}
         self.state: dict[str, Any] = {}
         self.best: Best | None = None
         # Whether the target has ever given a value, feasible or not.
@@ -58,6 +59,10 @@ class Ledger:
                 self._finish(Evaluation(**self._checked(entry)), self.earlier)
             case entries.Answered():
                 self._answer(entry)
+            case entries.Abandoned():
+                if entry.id not in self.running:
+                    raise ValueError(f"query {entry.id} is abandoned, but is not running")
+                self.abandoned[entry.id] = self.running.pop(entry.id)
             case entries.Recommended():
                 if entry.best and entry.best.id not in self._answered:
                     raise ValueError(f"the best evaluation, {entry.best.id}, is not on record")
@@ -103,7 +108,7 @@ class Ledger:
         self.launch, self.stop = launch, None
 
     def _ask(self, entry: entries.Asked) -> None:
-        if entry.id in self.running or entry.id in self._answered:
+        if any(entry.id in each for each in (self.running, self.abandoned, self._answered)):
             raise ValueError(f"query {entry.id} was asked before")
         facts = self._checked(entry)
         try:

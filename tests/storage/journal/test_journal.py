@@ -181,7 +181,7 @@ def test_a_torn_last_line_is_ignored(sample, end):
         (b'"value":6.5,', b"", "line 3: .*does not go with"),
         (b'"header"', b'"query"', "line 1: expected the header"),
         (b'"low":0.0', b'"low":9.0', "line 1: .*reversed"),
-        (b'"version":1', b'"version":3', "expected journal version 2 or less, got 3"),
+        (b'"version":1', b'"version":4', "expected journal version 3 or less, got 4"),
     ],
 )
 def test_damage_is_named(sample, old, new, message):
