@@ -3,6 +3,7 @@
 The system's lock settles that at once. But a shared file system may have none, or one that binds
 only this machine without saying so. So a driver also keeps touching a file of its own, its claim.
 It makes that before it looks for others, so of two that start together at least one is refused.
+A claim also says whether it is brief, as for one call of ask or tell. Others then wait their turn.
 """
 
 import hashlib
@@ -22,18 +23,23 @@ logger = logging.getLogger(__name__)
 LOCK = "driver.lock"
 # `is_live` holds the lock for an instant, which must not turn a driver away.
 PATIENCE_SECONDS = 0.5
+# The longest wait for a turn among brief holders.
+TURN_SECONDS = 120.0
 # A claim is touched this often, and has lapsed after so many beats without.
 BEAT_SECONDS = 1.0
 SILENT_BEATS = 20
 # A driver writes only within so many beats of a touch, and whoever removes its claim waits as long.
 TRUSTED_BEATS = 2
 
+_BRIEF = "-brief.claim"
+
 
 class FolderLock:
     """A context in which this is the folder's only driver. However it dies, another can follow."""
 
-    def __init__(self, run_dir: Path) -> None:
+    def __init__(self, run_dir: Path, *, brief: bool = False) -> None:
         self._run_dir = run_dir
+        self._ending = _BRIEF if brief else ".claim"
         self._touched_at = 0.0
         self._released = threading.Event()
 
@@ -43,9 +49,8 @@ class FolderLock:
             # By descriptor, since the folder may be moved.
             self._folder = os.open(self._run_dir, os.O_RDONLY)
             stack.callback(os.close, self._folder)
-            self._claim = (
-                f"driver.{_machine() if locked else 'unlocked'}.{os.urandom(6).hex()}.claim"
-            )
+            machine = _machine() if locked else "unlocked"
+            self._claim = f"driver.{machine}.{os.urandom(6).hex()}{self._ending}"
             (self._run_dir / self._claim).touch()
             stack.callback(self._withdraw)
             beating = threading.Thread(target=self._beat, name="cages-claim", daemon=True)
@@ -72,10 +77,13 @@ class FolderLock:
 
     def _lock(self, file: BinaryIO, stack: ExitStack) -> bool:
         """Take the system's lock, and return whether there is such a thing."""
-        deadline = time.monotonic() + PATIENCE_SECONDS
+        began = hopeful_at = time.monotonic()
         while (locked := _flock(file, "LOCK_EX")) is False:
-            if time.monotonic() > deadline:
-                raise self._in_use()
+            claims = _claims(self._run_dir)
+            if _are_brief(claims) and time.monotonic() - began < TURN_SECONDS:
+                hopeful_at = time.monotonic()
+            elif time.monotonic() - hopeful_at > PATIENCE_SECONDS:
+                raise self._in_use(claims)
             time.sleep(0.05)
         # Closing would not do, while a simulator's fork still has the file open.
         stack.callback(_flock, file, "LOCK_UN")
@@ -100,8 +108,11 @@ class FolderLock:
         first = {path: _last_touch(path) for path in claims}
         for _ in range(SILENT_BEATS):
             time.sleep(BEAT_SECONDS)
-            if any(_last_touch(path) not in {then, None} for path, then in first.items()):
-                raise self._in_use()
+            latest = {path: touch for path in claims if (touch := _last_touch(path)) is not None}
+            if not latest:
+                return
+            if alive := [path for path in latest if latest[path] != first[path]]:
+                raise self._in_use(alive)
 
     def _beat(self) -> None:
         while not self._released.wait(BEAT_SECONDS):
@@ -117,8 +128,12 @@ class FolderLock:
         with suppress(OSError):  # A claim that is left behind lapses.
             os.unlink(self._claim, dir_fd=self._folder)
 
-    def _in_use(self) -> CagesError:
-        return CagesError(f"{self._run_dir} is in use: another driver is running there")
+    def _in_use(self, claims: list[Path]) -> CagesError:
+        if _are_brief(claims):
+            cause = "another process is asking or telling there. Nothing was done, so try again"
+        else:
+            cause = "another driver is running there"
+        return CagesError(f"{self._run_dir} is in use: {cause}")
 
 
 def is_live(run_dir: Path) -> bool | None:
@@ -154,6 +169,10 @@ def _flock(file: BinaryIO, operation: str) -> bool | None:
 
 def _claims(run_dir: Path) -> list[Path]:
     return [path for path in run_dir.iterdir() if path.match("driver.*.*.claim")]
+
+
+def _are_brief(claims: list[Path]) -> bool:
+    return bool(claims) and all(path.name.endswith(_BRIEF) for path in claims)
 
 
 def _last_touch(claim: Path) -> float | None:

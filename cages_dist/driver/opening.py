@@ -1,0 +1,51 @@
+"""Opens a run's journal for an optimizer: begins a new one, or checks the one that was found."""
+
+import logging
+import shlex
+from collections.abc import Mapping
+from typing import Any
+
+from cages_dist.driver.header import check_unchanged, describe
+from cages_dist.driver.progress import say
+from cages_dist.search.optimizer import Optimizer
+from cages_dist.storage.journal import Journal, Ledger, entries
+from cages_dist.storage.warm_start import read_earlier
+
+logger = logging.getLogger(__name__)
+
+
+def open_run(
+    optimizer: Optimizer,
+    journal: Journal,
+    launch: entries.Launch,
+    before: Ledger | None,
+    *,
+    warm_start: Any = None,
+    warm_start_columns: Mapping[str, str] | None = None,
+    progress: bool = False,
+) -> None:
+    """Reopen the run that went `before`, writing nothing; or else begin one with the `launch`."""
+    if before:
+        check_unchanged(before.header, describe(optimizer), _carrying_over(journal, launch))
+        if warm_start is not None and not before.earlier:
+            logger.warning("the warm start is ignored, as the run has already begun without one")
+        journal.reopen(before)
+        return
+    earlier = []
+    if warm_start is not None:
+        problem, unit = optimizer.problem, optimizer.cost_unit
+        read = read_earlier(warm_start, problem, cost_unit=unit, columns=warm_start_columns)
+        earlier = read.evaluations
+        for line in read.summary() if progress else ():
+            say(line)
+    elif warm_start_columns:
+        logger.warning("warm_start_columns is ignored, as there is no warm start")
+    journal.create(describe(optimizer), [launch, *map(entries.Earlier.of, earlier)])
+
+
+def _carrying_over(journal: Journal, launch: entries.Launch) -> str:
+    """How to keep the evaluations of a run that has changed, from where it was resumed."""
+    folder = str(journal.run_dir)
+    if launch.origin:
+        return f"start a new run with the flag --warm-start {shlex.quote(folder)} and a new --out"
+    return f"start a new run with warm_start={folder!r} and a new run_dir"
