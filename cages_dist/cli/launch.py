@@ -21,6 +21,12 @@ from cages_dist.driver.settings import Settings
 from cages_dist.storage.journal import JOURNAL, read_ledger
 
 EXIT_CODES = {"target_failed": 1, "interrupted": 130}
+# The flags that a resume needs, after each reason that leaves something to do.
+TO_GO_ON = {
+    **dict.fromkeys(["interrupted", "stopped", "time_limit"], ""),
+    "budget": " --budget MORE",
+    "patience": " --patience MORE",
+}
 
 
 def launch(
@@ -52,8 +58,7 @@ def launch(
     write_report(result, result.run_dir / REPORT)
     folder = printable(shlex.quote(str(run_dir)))
     console().print(f"\nReport: {printable(str(run_dir / REPORT))}")
-    if result.stop_reason in {"interrupted", "time_limit", "budget"}:
-        more = " --budget MORE" if result.stop_reason == "budget" else ""
+    if (more := TO_GO_ON.get(result.stop_reason or "")) is not None:
         console().print(f"To go on: cages resume {folder}{more}")
     raise typer.Exit(EXIT_CODES.get(result.stop_reason or "", 0))
 

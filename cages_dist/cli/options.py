@@ -34,6 +34,12 @@ MaxEvaluations = Annotated[
     int | None,
     Option(metavar="N", help="Stop at this many evaluations.", rich_help_panel=_LIMITS),
 ]
+Patience = Annotated[
+    str | None,
+    Option(
+        metavar="COST", help="Stop after this much cost without a gain.", rich_help_panel=_LIMITS
+    ),
+]
 
 Backend = Annotated[
     str | None,

@@ -1,11 +1,11 @@
 """Runs a search to its end: dispatches queries, journals them, and copes with what goes wrong."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from cages_dist.core.problem import Problem
-from cages_dist.core.records import CostUnit
+from cages_dist.core.records import CostUnit, Evaluation
 from cages_dist.core.result import Result
 
 
@@ -27,6 +27,8 @@ def optimize(
     goal: float | None = None,
     time_limit: float | str | None = None,
     max_evaluations: int | None = None,
+    patience: float | str | None = None,
+    callback: Callable[[Evaluation], object] | None = None,
     progress: bool = True,
 ) -> Result:
     """Run a search on workers until a limit is reached, and return its `Result`.
@@ -53,6 +55,9 @@ def optimize(
         goal: Stop at a value of the target that is this good.
         time_limit: Stop after this many seconds, or after a duration such as "2h".
         max_evaluations: Stop after this many, failures included.
+        patience: Stop after this much cost without a gain, in the unit of the budget.
+        callback: A function that gets each `Evaluation` once it is recorded. If it returns True,
+            or raises, the run ends as soon as the running evaluations are in.
         progress: Show progress on standard error.
 
     >>> problem = Problem({"x": (0, 1)}, [Source("fine", lambda p: (p["x"] - 0.3) ** 2, cost=1)])
@@ -72,6 +77,7 @@ def optimize(
         goal=goal,
         time_limit=time_limit,
         max_evaluations=max_evaluations,
+        patience=patience,
         backend=backend,
         address=address,
         workers=workers,
@@ -87,6 +93,7 @@ def optimize(
         resume=resume,
         warm_start=warm_start,
         warm_start_columns=warm_start_columns,
+        callback=callback,
         progress=progress,
     )
     if progress and result.stop_reason != "target_failed":

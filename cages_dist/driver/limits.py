@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from cages_dist.core.result import StopReason
 from cages_dist.core.terminal import UNITS, amount, counted
+from cages_dist.driver.patience import Patience
 from cages_dist.search.history import TARGET
 from cages_dist.search.optimizer import Optimizer
 from cages_dist.storage.journal import Ledger
@@ -32,6 +33,7 @@ class Limits:
         self.optimizer = optimizer
         self.ledger = ledger
         self.launch = ledger.launch
+        self._patience = Patience(ledger, self.launch.patience)
         self._clock = clock
         self._began = clock()
 
@@ -56,7 +58,8 @@ class Limits:
         return None
 
     def used_up(self) -> bool:
-        return self.evaluations_left <= 0 or self.optimizer.remaining <= 0
+        """The limits that let nothing more be asked. A result may yet renew the patience."""
+        return min(self.evaluations_left, self._patience.left, self.optimizer.remaining) <= 0
 
     def affords_running(self) -> bool:
         """False if the run was resumed with less budget than its unfinished queries need."""
@@ -67,11 +70,13 @@ class Limits:
 
         Told that no more remains, the strategy closes as it would at the end of a budget.
         """
+        if not self.ledger.target_works:
+            return None
         duration = self.ledger.tallies[self.ledger.target].latest_seconds
         near = self.evaluations_left <= 1 or self.seconds_left < CLOSING_TIME * duration
-        if not near or not self.ledger.target_works:
-            return None
-        return CLOSING_COST * self.optimizer.costs.at(self.optimizer.history.x[-1], TARGET)
+        if near or (self.launch.patience and self._patience.left <= self._target_cost()):
+            return CLOSING_COST * self._target_cost()
+        return None
 
     def nothing_to_ask(self) -> StopCause:
         """Why no query is running and none can be asked."""
@@ -79,12 +84,18 @@ class Limits:
             made = counted(len(self.ledger.evaluations), "evaluation")
             return StopCause("max_evaluations", f"Made {made}, as many as allowed.")
         budget, unit = self.launch.budget, UNITS[self.optimizer.cost_unit]
+        if (patience := self.launch.patience) and self._patience.left <= 0:
+            in_vain = amount(patience - self._patience.left)
+            return StopCause("patience", f"Gained nothing for the last {in_vain}{unit} of cost.")
         if budget and self.optimizer.remaining < 2 * self._dearest():
             spent = f"Spent {amount(self.ledger.spent)} of the budget of {amount(budget)}{unit}"
             if self.ledger.target_works:
                 return StopCause("budget", f"{spent}.")
             return StopCause("budget", f"{spent}, which is too small to evaluate the target.")
         return StopCause("exhausted", "The strategy has nothing left to try.")
+
+    def _target_cost(self) -> float:
+        return self.optimizer.costs.at(self.optimizer.history.x[-1], TARGET)
 
     def _dearest(self) -> float:
         history = self.optimizer.history

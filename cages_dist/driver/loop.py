@@ -9,6 +9,7 @@ from cages_dist.backends.remote_options import allowed_retries
 from cages_dist.core.records import Evaluation, Query
 from cages_dist.core.terminal import counted
 from cages_dist.driver.failing_start import FailingStart
+from cages_dist.driver.halt import Callback, Halt
 from cages_dist.driver.health import TRIAL, Health
 from cages_dist.driver.interrupts import Interrupts
 from cages_dist.driver.limits import Clock, Limits, StopCause
@@ -49,6 +50,7 @@ class Driver:
         clock: Clock = time.monotonic,
         interrupts: Interrupts | None = None,
         show: Callable[[], None] = lambda: None,
+        callback: Callback | None = None,
     ) -> None:
         self.optimizer = optimizer
         self.backend = backend
@@ -71,7 +73,7 @@ class Driver:
         self._lost: dict[int, Query] = {}
         self._attempts: dict[int, int] = {}
         self._declined: object = None
-        self._fault: Exception | None = None
+        self.halt = Halt(self.recorder.in_flight, callback)
         for evaluation in (*ledger.earlier, *ledger.evaluations[: ledger.pardoned]):
             self.health[evaluation.source].recall(evaluation)
         for evaluation in ledger.evaluations[ledger.pardoned :]:
@@ -106,8 +108,8 @@ class Driver:
         return None
 
     def _due(self) -> StopCause | None:
-        if self._fault and not self.recorder.in_flight:
-            raise self._fault
+        if cause := self.halt.outcome():
+            return cause
         if self.interrupts.received:
             return self._interrupted()
         return self._target_failed() or self.limits.reached()
@@ -118,6 +120,8 @@ class Driver:
         return nothing_to_offer or self.health.keys() <= {*room, *self.ledger.dropped}
 
     def _send(self, room: list[str]) -> bool:
+        if self.halt:
+            return False
         query = next((each for each in self._unsent.values() if each.source in room), None)
         if query:
             del self._unsent[query.id]
@@ -133,7 +137,7 @@ class Driver:
     def _choose(self, room: list[str]) -> Query | None:
         # Asking again is pointless until a result or a worker arrives.
         situation = (room, self.backend.capacity, len(self.ledger.evaluations))
-        if not room or self._fault or situation == self._declined or self.limits.used_up():
+        if not room or situation == self._declined or self.limits.used_up():
             return None
         trusted = [name for name in room if not self.health[name].suspect]
         suspects = [name for name in room if name not in trusted]
@@ -142,9 +146,8 @@ class Driver:
         except Exception as error:
             if not self.recorder.in_flight:
                 raise
-            self._fault, query = error, None
-            running = counted(len(self.recorder.in_flight), "running evaluation")
-            logger.error("stopping after %s, because of %r", running, error)
+            self.halt.fail(error)
+            query = None
         self._declined = None if query else situation
         return query
 
@@ -186,6 +189,7 @@ class Driver:
         for evaluation in evaluations:
             self._judge(evaluation)
             self._warn_of_unseen_work(evaluation)
+            self.halt.consult(evaluation)
 
     def _warn_of_unseen_work(self, evaluation: Evaluation) -> None:
         self._unseen_work.observe(evaluation)

@@ -6,7 +6,6 @@ import shlex
 import time
 from collections.abc import Mapping
 from contextlib import closing, suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +14,7 @@ from cages_dist.core.errors import CagesError, InputError
 from cages_dist.core.problem import Problem
 from cages_dist.core.result import Result, StopReason
 from cages_dist.core.terminal import printable
+from cages_dist.driver.halt import Callback
 from cages_dist.driver.header import check_unchanged, describe
 from cages_dist.driver.interrupts import Interrupts
 from cages_dist.driver.loop import Driver
@@ -36,8 +36,11 @@ def execute(
     resume: bool = False,
     warm_start: Any = None,
     warm_start_columns: Mapping[str, str] | None = None,
+    callback: Callback | None = None,
     progress: bool = True,
 ) -> Result:
+    if not (callback is None or callable(callback)):
+        raise InputError(f"callback: expected a function of an evaluation, got {callback!r}")
     if not isinstance(run_dir, str | os.PathLike) and (resume or run_dir is not None):
         raise InputError(f"run_dir: expected the path of the run's folder, got {run_dir!r}")
     # Absolute, because a simulator in this process may change the working directory.
@@ -53,12 +56,12 @@ def execute(
             progress=progress,
         )
         try:
-            _drive(optimizer, journal, progress)
+            _drive(optimizer, journal, callback, progress)
         except KeyboardInterrupt:
             # A second Ctrl-C cuts the starting or the closing of workers short, but not the result.
             if not journal.ledger.stop:
                 _stop(journal, "interrupted", "Interrupted by SIGINT.")
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             # If the journal itself is at fault, the first error is the one to report.
             with suppress(CagesError):
                 _stop(
@@ -99,12 +102,12 @@ def begin(
         strategy=str(settings.strategy),
         strategy_options=settings.strategy_options,
     )
-    optimizer.budget = settings.budget_in(optimizer.cost_unit)
+    launch = entries.Launch.of(settings.costs_in(optimizer.cost_unit), at=time.time())
+    optimizer.budget = launch.budget
     if settings.goal is not None and len(problem.criteria.directions) > 1:
         raise InputError("a goal is one value, so it cannot go with several objectives")
     check_simulators(problem, str(settings.backend))
     check_address(settings.address, str(settings.backend))
-    launch = entries.Launch.of(replace(settings, budget=optimizer.budget), at=time.time())
     if before:
         check_unchanged(before.header, describe(optimizer), _carrying_over(journal, settings))
         if warm_start is not None and not before.earlier:
@@ -137,7 +140,9 @@ def _stop(journal: Journal, reason: StopReason, message: str) -> None:
     journal.append(entries.Stop(at=time.time(), reason=reason, message=message))
 
 
-def _drive(optimizer: Optimizer, journal: Journal, progress: bool) -> None:
+def _drive(
+    optimizer: Optimizer, journal: Journal, callback: Callback | None, progress: bool
+) -> None:
     launch = journal.ledger.launch
     assert launch
     if progress and journal.run_dir:
@@ -151,7 +156,14 @@ def _drive(optimizer: Optimizer, journal: Journal, progress: bool) -> None:
             address=launch.address,
         )
         with closing(backend), ProgressDisplay(journal.ledger, shown=progress) as display:
-            driver = Driver(optimizer, backend, journal, interrupts=interrupts, show=display.update)
+            driver = Driver(
+                optimizer,
+                backend,
+                journal,
+                interrupts=interrupts,
+                show=display.update,
+                callback=callback,
+            )
             cause = driver.run()
     if cause.reason == "target_failed":
         logger.error("%s", printable(cause.message, lines=True))

@@ -68,23 +68,29 @@ class Settings:
             raise InputError("expected a budget, a time limit or a largest number of evaluations")
         return settings._or(backend="local", strategy="cages", seed=0)
 
-    def budget_in(self, unit: CostUnit) -> float | None:
-        """The budget as a number. Text may be a duration, unless costs are declared."""
-        budget = self.budget
-        if isinstance(budget, str):
-            try:
-                budget = float(budget)
-            except ValueError:
-                if unit == "declared":
-                    hint = "a duration needs cost cpu or wall"
-                    raise InputError(
-                        f"budget: expected a number, got {budget!r} ({hint})"
-                    ) from None
-                budget = seconds(budget)
-        return None if budget is None else positive_number("budget", budget)
+    def costs_in(self, unit: CostUnit) -> Self:
+        """With the budget and the patience as numbers."""
+        budget, patience = (
+            _cost("budget", self.budget, unit),
+            _cost("patience", self.patience, unit),
+        )
+        return replace(self, budget=budget, patience=patience)
 
     def _or(self, **defaults: Any) -> Self:
         return replace(self, **{k: v for k, v in defaults.items() if getattr(self, k) is None})
+
+
+def _cost(what: str, value: Any, unit: CostUnit) -> float | None:
+    """Text may be a duration, unless costs are declared."""
+    if isinstance(value, str):
+        try:
+            value = float(value)
+        except ValueError:
+            if unit == "declared":
+                hint = "a duration needs cost cpu or wall"
+                raise InputError(f"{what}: expected a number, got {value!r} ({hint})") from None
+            value = seconds(value)
+    return None if value is None else positive_number(what, value)
 
 
 def _duration(what: str, value: Any) -> float:

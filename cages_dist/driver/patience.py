@@ -1,0 +1,60 @@
+"""Counts the cost since a run last gained anything."""
+
+import math
+from collections import deque
+
+from cages_dist.core.records import Evaluation
+from cages_dist.storage.journal import Ledger
+
+# The spread of so many recent misses sets the scale on which constraints are compared.
+RECENT_MISSES = 16
+
+
+class Patience:
+    """What is left of `limit`, as a function of the ledger, and so the same after a resume.
+
+    A gain is a new point on the front, which for one objective is a new best. Until a point is
+    feasible, it is a nearer miss. On a noisy target, where one lucky value may never be beaten,
+    the evaluation that the model recommends is a gain too.
+    """
+
+    def __init__(self, ledger: Ledger, limit: float | None) -> None:
+        self._ledger, self._criteria, self._limit = ledger, ledger.criteria, limit
+        self._seen = 0
+        self._spent = 0.0
+        self._spent_by: dict[int, float] = {}
+        self._gained_at: float | None = None
+        self._front: list[Evaluation] = []
+        self._nearest: list[Evaluation] = []
+        self._misses: deque[Evaluation] = deque(maxlen=RECENT_MISSES)
+        for evaluation in ledger.earlier if limit else ():
+            self._observe(evaluation)
+
+    @property
+    def left(self) -> float:
+        """It begins to run down once the target has a value."""
+        if self._limit is None:
+            return math.inf
+        for evaluation in self._ledger.evaluations[self._seen :]:
+            self._seen += 1
+            self._spent += evaluation.cost
+            self._observe(evaluation)
+        if self._gained_at is None:
+            return math.inf
+        best = self._ledger.best
+        recommended_at = self._spent_by[best.id] if best else 0.0
+        in_vain = self._spent - max(self._gained_at, recommended_at)
+        return 0.0 if math.isclose(in_vain, self._limit) else self._limit - in_vain
+
+    def _observe(self, evaluation: Evaluation) -> None:
+        self._spent_by[evaluation.id] = self._spent
+        if self._criteria.is_eligible(evaluation):
+            leaders = self._front = self._criteria.front([*self._front, evaluation])
+        elif self._front or not self._criteria.nearest_miss([evaluation]):
+            return
+        else:
+            self._misses.append(evaluation)
+            nearest = self._criteria.nearest_miss([*self._nearest, *self._misses])
+            leaders = self._nearest = [nearest] if nearest else []
+        if any(each is evaluation for each in leaders):
+            self._gained_at = self._spent
