@@ -1,32 +1,33 @@
 """`cages status`."""
 
 import json
-import logging
 from typing import Annotated
 
 from typer import Option
 
 from cages_dist.cli import options
 
-logger = logging.getLogger(__name__)
-
 
 def status(
     run_dir: options.RunDir,
     as_json: Annotated[bool, Option("--json", help="Print JSON, for scripts.")] = False,
+    watch: Annotated[
+        bool,
+        Option("--watch", help="Follow the run until it ends. JSON then has a line per change."),
+    ] = False,
 ) -> None:
     """Show how a run stands, whether it is live, finished or was killed."""
-    from cages_dist.cli.summary import facts, print_summary
-    from cages_dist.driver.unseen_work import UnseenWork
-    from cages_dist.storage.journal import is_live, read_ledger
+    from cages_dist.cli.status_display import show
+    from cages_dist.cli.summary import facts
+    from cages_dist.cli.watching import Snapshot, follow
 
-    # Asked first, so that a run which ends in between is not taken for a killed one.
-    live = is_live(run_dir)
-    ledger = read_ledger(run_dir)
-    if as_json:
-        print(json.dumps(facts(ledger, live=live), indent=2, allow_nan=False))
-    else:
-        print_summary(ledger, live=live)
-        unseen_work = UnseenWork(ledger.header.cost_unit, ledger.evaluations)
-        for warning in filter(None, map(unseen_work.warning, ledger.tallies)):
-            logger.warning("%s", warning)
+    snapshots = follow(run_dir) if watch else [Snapshot.of(run_dir)]
+    if not as_json:
+        return show(snapshots)
+    printed = None
+    for each in snapshots:
+        run = facts(each.ledger, live=each.live)
+        if run != printed:
+            print(json.dumps(run, indent=None if watch else 2, allow_nan=False), flush=True)
+        printed = run
+    return None

@@ -25,12 +25,16 @@ _UNFINISHED = {
 }
 
 
+def state_of(ledger: Ledger, *, live: bool | None) -> str:
+    return "stopped" if ledger.stop else _STATES[live]
+
+
 def facts(ledger: Ledger, *, live: bool | None) -> dict[str, Any]:
     result = ledger.result(None)
     correlation = result.insight.correlation if result.insight else {}
     return {
         "name": result.name,
-        "state": "stopped" if result.stop_reason else _STATES[live],
+        "state": state_of(ledger, live=live),
         "stop_reason": result.stop_reason,
         "stop_message": result.stop_message,
         "direction": result.direction,

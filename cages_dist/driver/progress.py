@@ -1,13 +1,15 @@
-"""Shows a run as it goes: a live bar on a terminal, and plain lines anywhere else."""
+"""Shows a run as it goes: a live bar on a terminal or in a notebook, and plain lines elsewhere."""
 
+import html
+import os
 import sys
 import time
 from contextlib import suppress
 from datetime import timedelta
 from itertools import chain
-from typing import Self
+from typing import Any, Self
 
-from rich.console import Group
+from rich.console import Console, Group
 from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.table import Table
@@ -26,13 +28,87 @@ LINE_SECONDS = 60.0
 
 
 def say(line: str) -> None:
+    # A notebook would colour standard error as a warning.
+    stream = sys.stdout if console().is_jupyter else sys.stderr
     # If the terminal or the pipe has gone, that is no reason to give up the run.
     with suppress(OSError):
-        print(printable(line), file=sys.stderr, flush=True)
+        print(printable(line), file=stream, flush=True)
+
+
+def can_redraw(out: Console) -> bool:
+    """Whether the cursor moves. A command in a notebook has a terminal on which it does not."""
+    return out.is_interactive and "JPY_PARENT_PID" not in os.environ
+
+
+def headline(ledger: Ledger) -> str:
+    """What has been spent, and what that has found."""
+    budget = f"/{amount(ledger.launch.budget)}" if ledger.launch and ledger.launch.budget else ""
+    cost = f"{amount(ledger.spent)}{budget}{UNITS[ledger.header.cost_unit]}"
+    return f"cost {cost} | {_achievement(ledger)}"
+
+
+def counts(ledger: Ledger) -> str:
+    """Each source's evaluations."""
+    return ", ".join(
+        f"{printable(name)} {tally.evaluations}"
+        + (f" ({tally.failures} failed)" if tally.failures else "")
+        for name, tally in ledger.tallies.items()
+    )
+
+
+def _achievement(ledger: Ledger) -> str:
+    criteria, everything = ledger.criteria, chain(ledger.earlier, ledger.evaluations)
+    if not ledger.best:
+        if miss := criteria.nearest_miss(everything):
+            why = printable(standing.shortfall(criteria, miss, most=1))
+            return f"none feasible yet; the nearest {why}"
+        return "best none yet"
+    if standing.has_front(criteria):
+        return f"front of {counted(len(criteria.front(everything)), 'point')}"
+    return f"best {'feasible ' * bool(criteria.learnt)}{ledger.best.value:.6g}"
+
+
+class _TerminalBar:
+    def __init__(self, out: Console) -> None:
+        out.soft_wrap = False
+        self._live = Live(console=out, auto_refresh=False, redirect_stdout=False)
+
+    def draw(self, share: float, beside: str, below: str) -> None:
+        row = Table.grid(padding=(0, 1))
+        row.add_row(ProgressBar(total=1, completed=share, width=24), Text(beside))
+        with suppress(OSError):
+            self._live.start()
+            self._live.update(Group(row, Text(below, "dim")), refresh=True)
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._live.stop()
+
+
+class _NotebookBar:
+    """One output of the cell, which is replaced. Unlike Rich's own, it needs no widgets."""
+
+    def __init__(self) -> None:
+        from IPython.display import DisplayHandle
+
+        handle: Any = DisplayHandle()
+        self._send, self._replace = handle.display, handle.update
+
+    def draw(self, share: float, beside: str, below: str) -> None:
+        # The classes keep a name with dollar signs from being set as mathematics.
+        markup = (
+            f'<div class="tex2jax_ignore mathjax_ignore"><progress value="{share:.3f}"></progress> '
+            f"{html.escape(beside)}<br><small>{html.escape(below)}</small></div>"
+        )
+        self._send({"text/html": markup, "text/plain": f"{beside} | {below}"}, raw=True)
+        self._send = self._replace
+
+    def close(self) -> None:
+        """The output stays as it was last drawn."""
 
 
 class ProgressDisplay:
-    """The display of a run's progress on standard error.
+    """The display of a run's progress, on standard error or in a notebook's cell.
 
     It draws only when updated: a thread of its own would add to an inline simulator's CPU time.
     """
@@ -40,28 +116,24 @@ class ProgressDisplay:
     def __init__(self, ledger: Ledger, *, shown: bool = True) -> None:
         self.ledger = ledger
         self._shown = shown
-        self._console = console(stderr=True)
-        self._live: Live | None = None
+        self._bar: _TerminalBar | _NotebookBar | None = None
         self._began = self._drawn_at = time.monotonic()
         self._drawn_share = -1.0
         self._drawn_rows = 0
         self._drawing_seconds = 0.0
 
     def __enter__(self) -> Self:
-        if self._shown and self._console.is_interactive:
-            self._console.soft_wrap = False
-            self._live = Live(
-                self._bar(), console=self._console, auto_refresh=False, redirect_stdout=False
-            )
-            self._live.start(refresh=True)
+        out = console(stderr=True)
+        if self._shown and (out.is_jupyter or can_redraw(out)):
+            self._bar = _NotebookBar() if out.is_jupyter else _TerminalBar(out)
+            self._draw()
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._shown and (self._live or len(self.ledger.evaluations) > self._drawn_rows):
+        if self._shown and (self._bar or len(self.ledger.evaluations) > self._drawn_rows):
             self._draw()
-        if self._live:
-            with suppress(OSError):
-                self._live.stop()
+        if self._bar:
+            self._bar.close()
 
     def update(self) -> None:
         if self._shown and self._due():
@@ -69,26 +141,23 @@ class ProgressDisplay:
 
     def _due(self) -> bool:
         waited = time.monotonic() - self._drawn_at
-        if self._live:
+        if self._bar:
             return waited >= max(REFRESH_SECONDS, self._drawing_seconds / REFRESH_SHARE)
         news = len(self.ledger.evaluations) > self._drawn_rows
         return news and (waited >= LINE_SECONDS or self._share() >= self._drawn_share + LINE_SHARE)
 
     def _draw(self) -> None:
-        began = time.thread_time()
+        began, ledger = time.thread_time(), self.ledger
         self._drawn_at, self._drawn_share = time.monotonic(), self._share()
-        self._drawn_rows = len(self.ledger.evaluations)
-        if self._live:
-            with suppress(OSError):
-                self._live.update(self._bar(), refresh=True)
+        self._drawn_rows = len(ledger.evaluations)
+        line = f"{timedelta(seconds=round(self._drawn_at - self._began))} | {headline(ledger)}"
+        if self._bar:
+            self._bar.draw(
+                self._drawn_share, line, f"{counts(ledger)} | {len(ledger.running)} running"
+            )
         else:
-            say(f"{self._standing()} | {self._counts()}")
+            say(f"{line} | {counts(ledger)}")
         self._drawing_seconds = time.thread_time() - began
-
-    def _bar(self) -> Group:
-        row = Table.grid(padding=(0, 1))
-        row.add_row(ProgressBar(total=1, completed=self._share(), width=24), Text(self._standing()))
-        return Group(row, Text(f"{self._counts()} | {len(self.ledger.running)} running", "dim"))
 
     def _share(self) -> float:
         """How near the nearest limit is, from 0 to 1."""
@@ -99,32 +168,4 @@ class ProgressDisplay:
             (len(ledger.evaluations), launch.max_evaluations),
             (time.monotonic() - self._began, launch.time_limit),
         )
-        return min(1.0, max(used / limit for used, limit in limits if limit))
-
-    def _standing(self) -> str:
-        ledger = self.ledger
-        budget = (
-            f"/{amount(ledger.launch.budget)}" if ledger.launch and ledger.launch.budget else ""
-        )
-        cost = f"{amount(ledger.spent)}{budget}{UNITS[ledger.header.cost_unit]}"
-        elapsed = timedelta(seconds=round(time.monotonic() - self._began))
-        return f"{elapsed} | cost {cost} | {self._achievement()}"
-
-    def _achievement(self) -> str:
-        ledger, criteria = self.ledger, self.ledger.criteria
-        everything = chain(ledger.earlier, ledger.evaluations)
-        if not ledger.best:
-            if miss := criteria.nearest_miss(everything):
-                why = printable(standing.shortfall(criteria, miss, most=1))
-                return f"none feasible yet; the nearest {why}"
-            return "best none yet"
-        if standing.has_front(criteria):
-            return f"front of {counted(len(criteria.front(everything)), 'point')}"
-        return f"best {'feasible ' * bool(criteria.learnt)}{ledger.best.value:.6g}"
-
-    def _counts(self) -> str:
-        return ", ".join(
-            f"{printable(name)} {tally.evaluations}"
-            + (f" ({tally.failures} failed)" if tally.failures else "")
-            for name, tally in self.ledger.tallies.items()
-        )
+        return min(1.0, max((used / limit for used, limit in limits if limit), default=0.0))

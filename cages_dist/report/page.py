@@ -1,12 +1,15 @@
-"""Assembles the report as one HTML file, with no script and nothing to fetch."""
+"""Assembles the report as one HTML file, with nothing to fetch."""
 
 import base64
+import hashlib
 import io
 import json
 import os
+import time
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -58,11 +61,25 @@ def write_report(result: Result, path: str | os.PathLike[str]) -> Path:
     >>> write_report(load_run("runs/demo"), "demo.html").name
     'demo.html'
     """
-    write_text(Path(path), _render(result))
+    write_text(Path(path), render(result))
     return Path(path)
 
 
-def _render(result: Result) -> str:
+def render(result: Result, *, state: str = "unknown", reloading: bool = False) -> str:
+    """The page on a run in that `state`. Only one that is `reloading` has a script."""
+    script = _templates().get_template("reload.js").render() if reloading else ""
+    return fill(
+        "page.html",
+        result,
+        state=state,
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        now=time.strftime("%H:%M:%S %Z on %d %B"),
+    )
+
+
+@cache
+def _templates() -> Environment:
     environment = Environment(
         loader=PackageLoader(__package__, "."),
         autoescape=True,
@@ -71,30 +88,40 @@ def _render(result: Result) -> str:
         lstrip_blocks=True,
     )
     environment.filters.update(number=wording.number, percent=wording.percent)
+    return environment
+
+
+def fill(template: str, result: Result, *, state: str = "unknown", **more: Any) -> str:
     ends = analysis.spans(result)[:, 1]
     point = standing.featured(result)
-    return environment.get_template("page.html").render(
-        result=result,
-        point=point,
-        analysis=analysis,
-        constraints=constraints,
-        findings=findings,
-        fit=fit,
-        outputs=outputs,
-        pareto=pareto,
-        plots=plots,
-        progress=progress,
-        slices=slices,
-        standing=standing,
-        verdicts=verdicts,
-        wording=wording,
-        picture=lambda plot, *options: _picture(plot, result, *options),
-        colours=canvas.colours(result),
-        coordinates=list(_coordinates(result.space, point.parameters)) if point else [],
-        point_as_json=json.dumps(
-            as_json_data(point.parameters if point else None), ensure_ascii=False
-        ),
-        elapsed=None if np.isnan(ends).all() else np.nanmax(ends),
+    return (
+        _templates()
+        .get_template(template)
+        .render(
+            **more,
+            result=result,
+            state=state,
+            point=point,
+            analysis=analysis,
+            constraints=constraints,
+            findings=findings,
+            fit=fit,
+            outputs=outputs,
+            pareto=pareto,
+            plots=plots,
+            progress=progress,
+            slices=slices,
+            standing=standing,
+            verdicts=verdicts,
+            wording=wording,
+            picture=lambda plot, *options: _picture(plot, result, *options),
+            colours=canvas.colours(result),
+            coordinates=list(_coordinates(result.space, point.parameters)) if point else [],
+            point_as_json=json.dumps(
+                as_json_data(point.parameters if point else None), ensure_ascii=False
+            ),
+            elapsed=None if np.isnan(ends).all() else np.nanmax(ends),
+        )
     )
 
 
