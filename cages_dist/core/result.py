@@ -32,6 +32,8 @@ StopReason = Literal[
 class Result:
     """The state of a run, from `optimize`, `Optimizer.result` or `load_run`.
 
+    A notebook shows it as a short summary with a plot.
+
     Attributes:
         best_parameters, best_value, best_outputs: The best feasible evaluation of the target, or
             None if it has none. Of several objectives, the first decides.
@@ -45,11 +47,12 @@ class Result:
         running: The queries that have no result yet.
         stop_reason: "budget", "goal", "time_limit", "max_evaluations", "patience", "callback",
             "stopped", "exhausted", "interrupted", "target_failed" or "error"; None if it is going,
-            or was killed.
+            was killed, or is manual.
         stop_message: The same in words, with the traceback of a target that failed.
         utilisation: The share of the workers' time spent evaluating; None from an `Optimizer`.
         name, parameters, sources, direction: The problem's. Sources are names, the target first.
         strategy, seed, run_dir: As the run was started.
+        is_manual: Whether the run in that folder goes on by ask and tell, and so has no driver.
         best, criteria, insight: Internal: what the report is made from.
 
     >>> problem = Problem({"x": (0, 4)}, [Source("square", lambda p: p["x"] ** 2, cost=3)])
@@ -78,6 +81,7 @@ class Result:
     stop_message: str | None = None
     utilisation: float | None = None
     run_dir: Path | None = None
+    is_manual: bool = False
 
     @property
     def space(self) -> Space:
@@ -137,6 +141,12 @@ class Result:
     def _recommended(self) -> Evaluation | None:
         everything = (*self.earlier, *self.evaluations)
         return next((each for each in everything if self.best and each.id == self.best.id), None)
+
+    def _repr_html_(self) -> str:
+        """What a notebook shows."""
+        from cages_dist.report.card import card
+
+        return card(self)
 
     def __repr__(self) -> str:
         return (

@@ -1,5 +1,6 @@
 """The look that all plots share, set on each figure and never on Matplotlib itself."""
 
+import io
 import math
 from typing import Literal
 
@@ -29,8 +30,16 @@ _CHEAP_COLOURS = ["#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#8c6d31", "#7b61f
 MAX_KEYS = 1 + len(_CHEAP_COLOURS)
 
 
+class _Plot(Figure):
+    """A figure that a notebook shows, although pyplot has never been set up there."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(image := io.BytesIO(), format="png")
+        return image.getvalue()
+
+
 def new_figure(width: float, height: float) -> Figure:
-    return Figure(figsize=(width, height), layout="constrained")
+    return _Plot(figsize=(width, height), layout="constrained")
 
 
 def new_axes(width: float, height: float) -> tuple[Figure, Axes]:
@@ -61,7 +70,7 @@ def new_panels(count: int, height: float = 2.0) -> tuple[Figure, list[Axes]]:
 
 def blank(note: str) -> Figure:
     """A figure without axes, for a plot that has nothing to show."""
-    figure = Figure(figsize=(HALF_WIDTH, 1))
+    figure = _Plot(figsize=(HALF_WIDTH, 1))
     figure.text(0.5, 0.5, note, ha="center", va="center", color=MUTED)
     return figure
 
