@@ -2,7 +2,6 @@
 
 import logging
 import os
-import shlex
 import time
 from collections.abc import Mapping
 from contextlib import closing, suppress
@@ -15,15 +14,14 @@ from cages_dist.core.problem import Problem
 from cages_dist.core.result import Result, StopReason
 from cages_dist.core.terminal import printable
 from cages_dist.driver.halt import Callback
-from cages_dist.driver.header import check_unchanged, describe
 from cages_dist.driver.interrupts import Interrupts
 from cages_dist.driver.loop import Driver
+from cages_dist.driver.opening import open_run
 from cages_dist.driver.progress import ProgressDisplay, say
 from cages_dist.driver.settings import Settings
 from cages_dist.driver.work_folders import WORK
 from cages_dist.search.optimizer import Optimizer
 from cages_dist.storage.journal import JOURNAL, Journal, entries
-from cages_dist.storage.warm_start import read_earlier
 
 logger = logging.getLogger(__name__)
 
@@ -108,32 +106,18 @@ def begin(
         raise InputError("a goal is one value, so it cannot go with several objectives")
     check_simulators(problem, str(settings.backend))
     check_address(settings.address, str(settings.backend))
+    open_run(
+        optimizer,
+        journal,
+        launch,
+        before,
+        warm_start=warm_start,
+        warm_start_columns=warm_start_columns,
+        progress=progress,
+    )
     if before:
-        check_unchanged(before.header, describe(optimizer), _carrying_over(journal, settings))
-        if warm_start is not None and not before.earlier:
-            logger.warning("the warm start is ignored, as the run has already begun without one")
-        journal.reopen(before)
         journal.append(launch)
-        return optimizer
-    earlier = []
-    if warm_start is not None:
-        unit = optimizer.cost_unit
-        read = read_earlier(warm_start, problem, cost_unit=unit, columns=warm_start_columns)
-        earlier = read.evaluations
-        for line in read.summary() if progress else ():
-            say(line)
-    elif warm_start_columns:
-        logger.warning("warm_start_columns is ignored, as there is no warm start")
-    journal.create(describe(optimizer), [launch, *map(entries.Earlier.of, earlier)])
     return optimizer
-
-
-def _carrying_over(journal: Journal, settings: Settings) -> str:
-    """How to keep the evaluations of a run that has changed, from where it was resumed."""
-    folder = str(journal.run_dir)
-    if settings.origin:
-        return f"give `cages run` the flag --warm-start {shlex.quote(folder)} and a new --out"
-    return f"start a new run with warm_start={folder!r} and a new run_dir"
 
 
 def _stop(journal: Journal, reason: StopReason, message: str) -> None:

@@ -43,12 +43,17 @@ class Journal:
 
     An appended line survives the death of the process at once, and that of the machine after
     `sync`. `found` is the run that the folder already held.
+
+    A `brief` one takes turns with others. It may be entered again, and then finds its own ledger
+    unless another has written meanwhile.
     """
 
     ledger: Ledger
 
-    def __init__(self, run_dir: Path | None) -> None:
+    def __init__(self, run_dir: Path | None, *, brief: bool = False) -> None:
         self.run_dir = run_dir
+        self._brief = brief
+        self._left_as: tuple[int, ...] | None = None
         self.found: Ledger | None = None
         self._length = 0
         self._file: BinaryIO | None = None
@@ -57,6 +62,7 @@ class Journal:
         self._resources = ExitStack()
 
     def __enter__(self) -> Self:
+        self.found = self._file = self._lock = None
         # A folder is not made before `create`, so that bad input leaves nothing behind.
         if self.run_dir is not None and os.path.lexists(self.run_dir / JOURNAL):
             self._claim(self.run_dir)
@@ -65,6 +71,8 @@ class Journal:
     def __exit__(self, *_: object) -> None:
         with self._resources:
             self.sync()
+            if self._brief and self._file and self.run_dir:
+                self._left_as = _stamp(self.run_dir / JOURNAL)
 
     def create(self, header: Header, entries: Iterable[Entry]) -> None:
         """Begin a run. Its first lines appear all together or not at all."""
@@ -106,8 +114,11 @@ class Journal:
 
     def _claim(self, run_dir: Path) -> Ledger | None:
         with ExitStack() as resources:
-            lock = _lock(run_dir, resources)
-            self.found, self._length = _replay(run_dir / JOURNAL)
+            lock = _lock(run_dir, resources, self._brief)
+            if self._left_as and self._left_as == _stamp(run_dir / JOURNAL):
+                self.found = self.ledger
+            else:
+                self.found, self._length = _replay(run_dir / JOURNAL)
             self._resources, self._lock = resources.pop_all(), lock
         return self.found
 
@@ -146,7 +157,7 @@ class Journal:
             ) from error
 
 
-def _lock(run_dir: Path, resources: ExitStack) -> FolderLock:
+def _lock(run_dir: Path, resources: ExitStack, brief: bool) -> FolderLock:
     for path in (run_dir, run_dir / LOCK, run_dir / JOURNAL):
         if os.path.exists(path) and not os.access(path, os.W_OK):  # noqa: PTH110
             raise InputError(
@@ -155,9 +166,19 @@ def _lock(run_dir: Path, resources: ExitStack) -> FolderLock:
             )
     try:
         run_dir.mkdir(parents=True, exist_ok=True)
-        return resources.enter_context(FolderLock(run_dir))
+        return resources.enter_context(FolderLock(run_dir, brief=brief))
     except OSError as error:
         raise InputError(f"cannot use {run_dir} as the run's folder: {error.strerror}") from None
+
+
+def _stamp(path: Path) -> tuple[int, ...] | None:
+    """What changes whenever the file does. It is opened, as NFS may answer `stat` from memory."""
+    try:
+        with path.open("rb") as file:
+            status = os.fstat(file.fileno())
+    except OSError:
+        return None  # Reading it will say why.
+    return status.st_ino, status.st_size, status.st_mtime_ns
 
 
 def _sync_folder(folder: Path) -> None:
