@@ -13,6 +13,7 @@ Then let `optimize` run it, or run the evaluations yourself with an `Optimizer`.
 >>> abs(result.best_parameters["x"] - 0.3) < 0.1
 True
 
+A parameter may also be a `Choice`, and a source may have a `Knob` that trades accuracy for cost.
 A simulator may also be a class, an external `Command` or a running Ray `Actor`. `load_run` reads
 a run's folder, `cages_dist.report` plots a result, and `cages_dist.problems` has ready-made
 problems. Warnings go to the logger "cages_dist".
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
     from cages_dist.core.least_squares import LeastSquares
     from cages_dist.core.problem import Problem, Source
     from cages_dist.core.simulators import Actor, Command
-    from cages_dist.core.space import Parameter
+    from cages_dist.core.space import Choice, Knob, Parameter
     from cages_dist.driver import optimize
     from cages_dist.search.optimizer import Optimizer
     from cages_dist.storage.journal import load_run
@@ -35,7 +36,9 @@ if TYPE_CHECKING:
 __all__ = [
     "Actor",
     "CagesError",
+    "Choice",
     "Command",
+    "Knob",
     "LeastSquares",
     "Optimizer",
     "Outcome",
@@ -50,7 +53,9 @@ __all__ = [
 _HOMES = {
     "Actor": "cages_dist.core.simulators",
     "CagesError": "cages_dist.core.errors",
+    "Choice": "cages_dist.core.space",
     "Command": "cages_dist.core.simulators",
+    "Knob": "cages_dist.core.space",
     "LeastSquares": "cages_dist.core.least_squares",
     "Optimizer": "cages_dist.search.optimizer",
     "Outcome": "cages_workers.messages",

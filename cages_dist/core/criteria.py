@@ -1,17 +1,18 @@
 """The one place that turns raw outputs into a value, feasibility, the best point and the front."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any, Literal, get_args
 
 import numpy as np
 
 from cages_dist.core.constraints import Constraint, as_constraints
 from cages_dist.core.errors import InputError, nearest_spelling, unknown
+from cages_dist.core.front import Front
 from cages_dist.core.least_squares import LeastSquares
-from cages_dist.core.records import Evaluation
-from cages_dist.core.space import Array, Point, Space
+from cages_dist.core.records import Evaluation, Query
+from cages_dist.core.space import Array, Knob, Point, Space
+from cages_dist.core.spelling import fold
 
 Direction = Literal["minimize", "maximize"]
 Objective = str | LeastSquares | Mapping[str, Direction] | None
@@ -24,7 +25,8 @@ class Criteria:
 
     `directions` is by objective, under the key None if simulators return a plain number. An
     evaluation's value is that of the first. Constraints are `known`, or `learnt` from outputs, and
-    `needed` names every output that the target has to give.
+    `needed` names every output that the target has to give. `knobs` are by source, for those that
+    have any, and `knob_names` lists them all once.
     """
 
     def __init__(
@@ -34,6 +36,7 @@ class Criteria:
         objective: Objective = None,
         direction: Direction = "minimize",
         constraints: Iterable[Any] = (),
+        knobs: Mapping[str, Sequence[Knob]] | None = None,
     ) -> None:
         self.space, self.target = space, target
         self.fit = objective if isinstance(objective, LeastSquares) else None
@@ -44,13 +47,16 @@ class Criteria:
         self.known = [each for each in self.constraints if not each.outputs]
         self.learnt = [each for each in self.constraints if each.outputs]
         limited = [name for each in self.learnt for name in each.outputs]
+        self.needed = list(dict.fromkeys([*filter(None, self.directions), *limited]))
+        self.knobs = {source: tuple(each) for source, each in (knobs or {}).items() if each}
+        self.knob_names = list(dict.fromkeys(e.name for own in self.knobs.values() for e in own))
+        self._check_knob_names()
         if limited and objective is None:
             raise InputError(
                 f"constraint {self.learnt[0].label!r}: "
                 f"{unknown('parameter', limited[0], space.parameters)}. "
                 "If it is an output, say which output is the objective"
             )
-        self.needed = list(dict.fromkeys([*filter(None, self.directions), *limited]))
 
     @property
     def is_plain(self) -> bool:
@@ -67,26 +73,50 @@ class Criteria:
         }
         return " and ".join(name for name, present in features.items() if present)
 
+    def is_target(self, record: Query | Evaluation) -> bool:
+        """Whether it is of the first source, with every knob at its target setting."""
+        return record.source == self.target and all(
+            record.parameters[knob.name] == knob.target for knob in self.knobs.get(self.target, ())
+        )
+
+    def checked_point(
+        self, source: str, values: Mapping[str, Any], *, bounded: bool = True
+    ) -> Point:
+        """As `Space.check`, for a design together with the settings of the source's knobs."""
+        design, settings = dict(values), {}
+        for knob in self.knobs.get(source, ()):
+            if knob.name not in design:
+                raise InputError(f"knob {knob.name!r} of source {source!r} has no setting")
+            settings[knob.name] = knob.check(design.pop(knob.name))
+        point = self.space.check(design, bounded=bounded)
+        point.update(settings)
+        return point
+
     def judged(self, evaluation: Evaluation) -> Evaluation:
         """With the value and feasibility that its outputs give, or as a failure that says why.
 
-        The target has to give all that is needed, and a cheap source some of it.
+        The target has to give all that is needed, and a cheap source or setting some of it.
         """
+        return self.judge(evaluation)[0]
+
+    def judge(self, evaluation: Evaluation) -> tuple[Evaluation, list[Array | None]]:
+        """What `judged` and then `quantities` give, from one reading of the outputs."""
         if evaluation.status != "ok":
-            return evaluation
+            return evaluation, self.quantities(evaluation)
         first = next(iter(self.directions))
         if first and not (evaluation.outputs or self.fit) and evaluation.value is not None:
             evaluation = replace(evaluation, outputs=Point({first: evaluation.value}))
-        found = self._read(evaluation)
-        faults = [each for each in found if isinstance(each, InputError)]
-        if faults and (evaluation.source == self.target or len(faults) == len(found)):
-            return replace(evaluation, status="failed", value=None, error=str(faults[0]))
-        value = None if isinstance(found[0], InputError) else self.sign * self.loss_of(found[0])
-        margins = found[len(self.directions) :]
-        broken = any(each.min() < 0 for each in margins if not isinstance(each, InputError))
-        unsure = any(isinstance(each, InputError) for each in margins)
-        allowed = not broken and self.allows(evaluation.parameters)
-        return replace(evaluation, value=value, feasible=None if allowed and unsure else allowed)
+        found, faults = self._read(evaluation)
+        if faults and (self.is_target(evaluation) or len(faults) == len(found)):
+            return self.judge(replace(evaluation, status="failed", value=None, error=faults[0]))
+        value = None if found[0] is None else self.sign * self.loss_of(found[0])
+        feasible: bool | None = self.allows(evaluation.parameters)
+        for margins in found[len(self.directions) :]:
+            if feasible is not False:
+                feasible = None if margins is None else feasible if margins.min() >= 0 else False
+        if (value, feasible) != (evaluation.value, evaluation.feasible):
+            evaluation = replace(evaluation, value=value, feasible=feasible)
+        return evaluation, found
 
     def quantities(self, evaluation: Evaluation) -> list[Array | None]:
         """A vector, or None if it is lacking, for each objective and then each learnt constraint.
@@ -95,22 +125,24 @@ class Criteria:
         """
         if evaluation.status != "ok":
             return [None] * (len(self.directions) + len(self.learnt))
-        return [None if isinstance(each, InputError) else each for each in self._read(evaluation)]
+        return self._read(evaluation)[0]
 
     def loss_of(self, quantity: Array) -> float:
         """The loss that an objective's quantity stands for."""
         return float(quantity @ quantity if self.fit else quantity[0])
 
     def allows(self, parameters: Mapping[str, Any]) -> bool:
-        """Whether a point keeps the bounds and the known constraints."""
+        """Whether a point keeps the bounds, the grids and the known constraints."""
         numbers = self.space.flatten(parameters)
         inside = self.space.contains(numbers)
         return inside and all(each.margins(numbers).min() >= 0 for each in self.known)
 
     def margin(self, constraint: Constraint, evaluation: Evaluation) -> float:
         """By how much the evaluation keeps a constraint: negative if it does not, NaN if unsure."""
-        found = _attempt(partial(self._margins, constraint, evaluation))
-        return np.nan if isinstance(found, InputError) else float(found.min())
+        try:
+            return float(self._margins(constraint, evaluation).min())
+        except InputError:
+            return np.nan
 
     def losses(self, evaluation: Evaluation) -> tuple[float, ...]:
         """A success of the target, as a number to minimise for each objective."""
@@ -120,7 +152,7 @@ class Criteria:
 
     def is_eligible(self, evaluation: Evaluation) -> bool:
         """Whether it may be recommended."""
-        return evaluation.source == self.target and bool(evaluation.feasible)
+        return bool(evaluation.feasible) and self.is_target(evaluation)
 
     def beats(self, evaluation: Evaluation, best: Evaluation | None) -> bool:
         """Whether it replaces the `best` so far. Later objectives only break ties."""
@@ -129,20 +161,17 @@ class Criteria:
 
     def front(self, evaluations: Iterable[Evaluation]) -> list[Evaluation]:
         """The eligible ones that no other dominates, from the best in the first objective."""
-        front: list[Evaluation] = []
-        kept = np.empty((0, len(self.directions)))
-        for each in sorted(filter(self.is_eligible, evaluations), key=self.losses):
-            if not (kept <= (losses := self.losses(each))).all(axis=1).any():
-                front.append(each)
-                kept = np.vstack([kept, losses])
-        return front
+        front = Front[Evaluation]()
+        for each in filter(self.is_eligible, evaluations):
+            front.add(each, self.losses(each))
+        return front.members
 
     def nearest_miss(self, evaluations: Iterable[Evaluation]) -> Evaluation | None:
         """The target's success that breaks its limits least, each in units of its own spread."""
         tried = [
             each
             for each in evaluations
-            if each.source == self.target and each.status == "ok" and self.allows(each.parameters)
+            if self.is_target(each) and each.status == "ok" and self.allows(each.parameters)
         ]
         if not (tried and self.learnt):
             return None
@@ -151,10 +180,31 @@ class Criteria:
         shortfall = (-margins).clip(0) / np.where(spread > 0, spread, 1)
         return tried[int(shortfall.sum(axis=1).argmin())]
 
-    def _read(self, evaluation: Evaluation) -> list[Array | InputError]:
-        readers = [partial(self._loss, name, evaluation) for name in self.directions]
-        readers += [partial(self._margins, each, evaluation) for each in self.learnt]
-        return list(map(_attempt, readers))
+    def _check_knob_names(self) -> None:
+        taken = dict.fromkeys(map(fold, self.needed), "an output that the problem names")
+        for name in (*self.space.parameters, *self.space.columns) if self.knobs else ():
+            taken[fold(name)] = "a parameter"
+        for name in self.knob_names:
+            if fold(name) in taken:
+                raise InputError(
+                    f"knob {name!r} has the name of {taken[fold(name)]}. A knob is no part of the "
+                    "design, nor of an objective or a constraint"
+                )
+
+    def _read(self, evaluation: Evaluation) -> tuple[list[Array | None], list[str]]:
+        """The quantities, and why those that are None are lacking."""
+        found: list[Array | None] = []
+        faults = []
+        for each in (*self.directions, *self.learnt):
+            try:
+                if each is None or isinstance(each, str):
+                    found.append(self._loss(each, evaluation))
+                else:
+                    found.append(self._margins(each, evaluation))
+            except InputError as fault:
+                found.append(None)
+                faults.append(str(fault))
+        return found, faults
 
     def _loss(self, name: str | None, evaluation: Evaluation) -> Array:
         sign = 1 if self.directions[name] == "minimize" else -1
@@ -193,13 +243,6 @@ class Criteria:
             element = f"[{finite.argmin()}]" * (len(output) > 1)
             raise InputError(f"output {name + element!r} is not finite: {output[finite.argmin()]}")
         return output
-
-
-def _attempt(read: Callable[[], Array]) -> Array | InputError:
-    try:
-        return read()
-    except InputError as fault:
-        return fault
 
 
 def _listed(outputs: Mapping[str, Any], most: int = 12) -> str:

@@ -11,6 +11,8 @@ from cages_dist.core.space import Array, Space
 # In the unit cube: the step of a finite difference, and how far inside an edge a projection aims.
 DIFFERENCE, CLEARANCE = 1e-7, 1e-12
 NEWTON_ROUNDS, HALVINGS = 5, 8
+# Added to an alternative's coordinate, this makes it the chosen one.
+SWITCH = 2.0
 # A projection aims this share of its length beyond an edge, which ends the approach to a curve.
 OVERSHOOT = 1e-3
 # A first allowed point is sought by projecting random ones, and then by chance. Each stage draws
@@ -38,7 +40,9 @@ class Domain:
         """The margins (k,) at `x` (d,) and their Jacobian (k, d), which is 0 where undefined."""
         x = x.clip(0, 1)
         step = np.maximum(self.space.resolution(x), DIFFERENCE)
-        points = self.space.snap(x + np.diag(np.where(x + step <= 1, step, -step)))
+        # The slope along an alternative is what a switch to it brings.
+        step = np.where(self.space.categorical, SWITCH, np.where(x + step <= 1, step, -step))
+        points = self.space.snap(x + np.diag(step))
         margins = self.margins(np.vstack([x, points]))
         with np.errstate(all="ignore"):
             slopes = (margins[1:] - margins[0]).T / (points - self.space.snap(x)).diagonal()
@@ -55,17 +59,15 @@ class Domain:
         return points
 
     def nearest(self, x: Array) -> Array | None:
-        """An allowed position (d,) near `x` (d,), if projecting finds one."""
-        x = self.space.snap(x)
-        for _ in range(NEWTON_ROUNDS):
-            before = x
-            for movable in self._turns():
-                if self.allows(x):
-                    return x
-                margins, jacobian = self.linearised(x)
-                x = self._moved(x, margins, jacobian * movable)
-            if (x == before).all():
+        """An allowed position (d,) near `x` (d,), if projecting finds one.
+
+        Choices stay as they are unless that fails, and then switch one at a time.
+        """
+        x, tried = self._approached(self.space.snap(x)), set[bytes]()
+        for _ in range(self.space.categorical.sum()):
+            if self.allows(x) or (switched := self._switched(x, tried)) is None:
                 break
+            x = self._approached(switched)
         return x if self.allows(x) else None
 
     def any_point(self) -> Array | None:
@@ -81,8 +83,30 @@ class Domain:
         return next(iter(points[self.allows(points)]), None)
 
     def _turns(self) -> list[NDArray[np.bool_]]:
-        """What may move in each of two steps: the second makes up for the rounding of integers."""
-        return [np.ones_like(self.space.integer), ~self.space.integer]
+        """What may move in each of two steps: the second makes up for rounding to a grid."""
+        return [~self.space.categorical, ~self.space.discrete]
+
+    def _approached(self, x: Array) -> Array:
+        """`x` (d,) after Newton steps on its numbers, which end once it is allowed."""
+        for _ in range(NEWTON_ROUNDS):
+            before = x
+            for movable in self._turns():
+                if self.allows(x):
+                    return x
+                margins, jacobian = self.linearised(x)
+                x = self._moved(x, margins, jacobian * movable)
+            if (x == before).all():
+                break
+        return x
+
+    def _switched(self, x: Array, tried: set[bytes]) -> Array | None:
+        """`x` (d,) after the one switch that breaks the limits least, to choices not `tried`."""
+        categorical = self.space.categorical
+        tried.add(x[categorical].tobytes())
+        points = self.space.snap(x + SWITCH * np.eye(len(x))[categorical])
+        shortfall = np.nan_to_num(-self.margins(points), nan=np.inf, posinf=np.inf).clip(0)
+        ranked = points[shortfall.sum(axis=1).argsort(kind="stable")]
+        return next((each for each in ranked if each[categorical].tobytes() not in tried), None)
 
     def _projected(self, points: Array, anchor: Array) -> Array:
         """Each point (m, d) after Newton steps, which share the anchor's Jacobian at first."""

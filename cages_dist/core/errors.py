@@ -3,6 +3,7 @@
 import difflib
 import math
 from collections.abc import Iterable
+from contextlib import suppress
 from numbers import Integral, Real
 
 
@@ -36,10 +37,18 @@ def nearest_spelling(got: object, names: list[str]) -> str:
     return f" (did you mean {nearest[0]!r}?)" if nearest else ""
 
 
+def some_text(what: str, value: object) -> None:
+    if not isinstance(value, str) or not value.strip():
+        raise InputError(f"{what}: expected some text, got {value!r}")
+
+
 def finite_number(what: str, value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-        raise InputError(f"{what}: expected a finite number, got {value!r}")
-    return float(value)
+    """`value` as a float. `what` it is may be left empty, for a caller that says so itself."""
+    if isinstance(value, float | int | Real) and not isinstance(value, bool):
+        with suppress(OverflowError):
+            if math.isfinite(value):
+                return float(value)
+    raise InputError(f"{what and what + ': '}expected a finite number, got {value!r}")
 
 
 def positive_number(what: str, value: object, *, or_zero: bool = False) -> float:

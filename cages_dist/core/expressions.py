@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 from cages_dist.core.errors import InputError, unknown
-from cages_dist.core.space import Array
+from cages_dist.core.space import Array, Choice
 
 # With these, neither parsing nor evaluating can exhaust the stack.
 MAX_LENGTH, MAX_DEPTH = 20_000, 50
@@ -17,10 +17,11 @@ MAX_LENGTH, MAX_DEPTH = 20_000, 50
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
     r"|(?P<name>[^\W\d]\w*(?:\.[^\W\d]\w*)*|`[^`]+`)"
-    r"|(?P<symbol>\+/?-|\*\*|[<>=]=|\S)"
+    r"""|(?P<text>"[^"]*"|'[^']*')"""
+    r"|(?P<symbol>\+/?-|\*\*|[<>=!]=|\S)"
 )
 _SPELLINGS = {"≤": "<=", "≥": ">=", "=": "==", "**": "^", "−": "-", "×": "*", "·": "*"}
-_SPELLINGS |= {"+-": "±", "+/-": "±"}
+_SPELLINGS |= {"+-": "±", "+/-": "±", "≠": "!="}
 _OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
 _ELEMENTWISE = ("abs", "sqrt", "exp", "log", "log10", "sin", "cos", "tan")
 _REDUCTIONS: dict[str, Callable[..., Any]] = {
@@ -33,7 +34,10 @@ _REDUCTIONS: dict[str, Callable[..., Any]] = {
 
 
 class Node(NamedTuple):
-    """A "number", a "name", an "index", a "chain" of operators or a function, on its `operands`."""
+    """A "number", a "name", an "index", a "chain" of operators or a function, on its `operands`.
+
+    A "table" has a number for each alternative of the choices that are its operands.
+    """
 
     kind: str
     operands: tuple["Node", ...] = ()
@@ -57,6 +61,8 @@ class Node(NamedTuple):
                 if not (chosen := parts[0][..., self.detail]).shape[-1]:
                     raise ValueError(f"an index is beyond a vector of {parts[0].shape[-1]}")
                 return np.asarray(chosen)
+            case "table":
+                return np.asarray(self.detail[tuple(part.astype(int) for part in parts)])
             case "chain":
                 steps = zip(self.detail, parts[1:], strict=True)
                 return reduce(lambda total, step: _apply(step[0], total, step[1]), steps, parts[0])
@@ -100,11 +106,11 @@ def joined(parts: list[Array]) -> Array:
     return np.concatenate([np.broadcast_to(part, (*batch, part.shape[-1])) for part in parts], -1)
 
 
-def parse(text: str) -> list[Inequality]:
+def parse(text: str, choices: Mapping[str, Choice]) -> list[Inequality]:
     """What a comparison, a range or an equality with a tolerance asks for."""
     if len(text) > MAX_LENGTH:
         raise InputError(f"a constraint may have {MAX_LENGTH:,} characters, got {len(text):,}")
-    return _Parser(text).condition()
+    return _Parser(text, choices).condition()
 
 
 def _apply(operator: str, left: Array, right: Array) -> Array:
@@ -118,12 +124,16 @@ class _Token(NamedTuple):
     text: str
     at: int
 
+    @property
+    def name(self) -> str:
+        return self.text.strip("`") if self.kind == "name" else ""
+
 
 class _Parser:
     """A recursive descent, with a method for each level of precedence."""
 
-    def __init__(self, text: str) -> None:
-        self._text, self._depth = text, 0
+    def __init__(self, text: str, choices: Mapping[str, Choice]) -> None:
+        self._text, self._choices, self._depth = text, choices, 0
         tokens = (
             _Token(str(match.lastgroup), _SPELLINGS.get(match[0], match[0]), match.start())
             for match in _TOKEN.finditer(text)
@@ -131,6 +141,11 @@ class _Parser:
         self._ahead = [*tokens, _Token("end", "", len(text))][::-1]
 
     def condition(self) -> list[Inequality]:
+        if test := self._test(until=""):
+            # The margin is 1 or -1, as for a function that returns true or false.
+            return [
+                Inequality(Node("number", detail=0.0), test._replace(detail=2 * test.detail - 1))
+            ]
         left, found = self._sum(), []
         if self._take("=="):
             right = self._sum()
@@ -182,7 +197,7 @@ class _Parser:
 
     def _atom(self) -> Node:
         if self._take("("):
-            inner = self._sum()
+            inner = self._test(until=")") or self._sum()
             self._expect(")")
             return inner
         token = self._ahead[-1]
@@ -193,7 +208,44 @@ class _Parser:
             if math.isinf(float(token.text)):
                 self._fail("a finite number", token)
             return Node("number", detail=float(token.text))
-        return self._call(token) if self._take("(") else Node("name", detail=token.text.strip("`"))
+        return self._call(token) if self._take("(") else self._named(token)
+
+    def _named(self, token: _Token) -> Node:
+        node = Node("name", detail=token.name)
+        if not (choice := self._choices.get(token.name)):
+            return node
+        if not all(isinstance(each, int | float) for each in choice.alternatives):
+            example = f"({token.text} == {choice.alternatives[0]!r})"
+            self._point(
+                f"the alternatives of {token.name!r} are not all numbers. Compare it with one, "
+                f"as in {example}, which is 1 if true and 0 if not",
+                token,
+            )
+        return Node("table", (node,), np.array(choice.alternatives, dtype=float))
+
+    def _test(self, until: str) -> Node | None:
+        """A choice compared with an alternative or another choice, if just that comes next."""
+        ahead = self._ahead[:-6:-1]
+        count = next((at for at, each in enumerate(ahead) if each.text == until), 0)
+        if count < 3 or ahead[0].name not in self._choices or ahead[1].text not in {"==", "!="}:
+            return None
+        left, operator, *right = ahead[:count]
+        choice, last = self._choices[left.name], right[-1]
+        if right[1:] and (right[0].text, last.kind) != ("-", "number"):
+            return None
+        del self._ahead[-count:]
+        if last.name in self._choices:
+            names, others = [left.name, last.name], self._choices[last.name].alternatives
+            same = np.array([[ours == theirs for theirs in others] for ours in choice.alternatives])
+        else:
+            written = last.text[1:-1] if last.kind == "text" else "".join(e.text for e in right)
+            try:
+                index = choice.numbers_of(choice.read(written))
+            except InputError as error:
+                self._point(f"{left.name!r}: {error}", right[0])
+            names, same = [left.name], np.arange(len(choice.alternatives)) == index
+        operands = tuple(Node("name", detail=name) for name in names)
+        return Node("table", operands, (same == (operator.text == "==")).astype(float))
 
     def _call(self, function: _Token) -> Node:
         if function.text not in (known := [*_ELEMENTWISE, *_REDUCTIONS]):

@@ -1,7 +1,7 @@
 """What the user states: parameters, sources, an objective and constraints."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+import reprlib
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any, get_args
 
@@ -10,88 +10,23 @@ import numpy as np
 from cages_dist.core.constraints import ConstraintFunction
 from cages_dist.core.criteria import Criteria, Direction, Objective
 from cages_dist.core.domain import Domain
-from cages_dist.core.errors import InputError, positive_number, unknown, whole_number
+from cages_dist.core.errors import InputError, some_text, unknown
 from cages_dist.core.records import CostUnit
-from cages_dist.core.space import Parameter, Point, Space
+from cages_dist.core.source import Source
+from cages_dist.core.space import Choice, Parameter, Point, Space
 
-NumberOrFunction = float | Callable[[dict[str, Any]], float]
+__all__ = ["Problem", "Source", "cost_unit_of"]
 
 MAX_SOURCES = 64
 # In the unit cube. A start this near the allowed region is outside it only by rounding.
 ROUNDING = 1e-9
 
 
-@dataclass(frozen=True)
-class Source:
-    """One way to evaluate the objective: the target, or a cheaper approximation of it.
-
-    Args:
-        name: What results and reports call it.
-        simulator: A function from a dict of parameters to a number, a mapping of outputs or an
-            `Outcome`; a class with such a method `evaluate`, and perhaps `close`, which each worker
-            builds once; a `Command`; or an `Actor`. An exception, None, NaN or infinity is a
-            failure.
-        cost: What one evaluation costs, in any unit, or a function of the parameters that says
-            so. Unless every source has one, CPU seconds are measured.
-        noise: The known variance of a value, or such a function. By default it is learnt.
-        timeout: Seconds, after which an evaluation is killed and has failed.
-        setup_timeout: Seconds that a worker may take to build the simulator; by default 600.
-        args, kwargs: For the constructor of a class. Others get them after the parameters.
-        replicas: The most evaluations of this source at one time, as for licences.
-        cpus, gpus, memory, resources: What each of its workers asks of Ray, by default one CPU.
-            Memory is in bytes, and resources are amounts by name.
-
-    >>> def drag(p, cells):
-    ...     return p["angle"] ** 2 + 1 / cells
-    >>> fine = Source("fine", drag, args=[10_000], cost=100, timeout=600)
-    >>> coarse = Source("coarse", drag, args=[100], cost=1)
-    """
-
-    name: str
-    simulator: Any
-    _: KW_ONLY
-    cost: NumberOrFunction | None = None
-    noise: NumberOrFunction | None = None
-    timeout: float | None = None
-    setup_timeout: float | None = None
-    args: Sequence[Any] = ()
-    kwargs: Mapping[str, Any] = field(default_factory=dict)
-    replicas: int | None = None
-    cpus: float | None = None
-    gpus: float | None = None
-    memory: float | None = None
-    resources: Mapping[str, float] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        _check_name("source", self.name)
-        for key in ("cost", "noise", "timeout", "setup_timeout", "cpus", "gpus", "memory"):
-            value = getattr(self, key)
-            if value is not None and not (key in {"cost", "noise"} and callable(value)):
-                positive_number(self._about(key), value, or_zero=key in {"noise", "cpus", "gpus"})
-        for resource, amount in self.resources.items():
-            positive_number(self._about(f"resource {resource!r}"), amount)
-        if self.replicas is not None:
-            whole_number(self._about("replicas"), self.replicas)
-
-    def cost_at(self, parameters: dict[str, Any]) -> float | None:
-        """The declared cost of one evaluation, if there is one."""
-        cost = self.cost(parameters) if callable(self.cost) else self.cost
-        return None if cost is None else positive_number(self._about("cost"), cost)
-
-    def noise_at(self, parameters: dict[str, Any]) -> float | None:
-        """The declared noise variance of one evaluation, if there is one."""
-        noise = self.noise(parameters) if callable(self.noise) else self.noise
-        return None if noise is None else positive_number(self._about("noise"), noise, or_zero=True)
-
-    def _about(self, key: str) -> str:
-        return f"source {self.name!r}, {key}"
-
-
 class Problem:
     """What to optimise: parameters to choose, and the sources that judge them.
 
     Args:
-        parameters: By name, a `Parameter`, a pair of bounds, or one number that fixes it.
+        parameters: By name, a `Parameter`, a `Choice`, a pair of bounds, or a number to fix it.
         sources: A list of `Source`. The first is the target; the rest are in no order.
         objective: For simulators that return a mapping: the name of an output, a `LeastSquares`,
             or up to four names with the direction of each.
@@ -115,7 +50,7 @@ class Problem:
 
     def __init__(
         self,
-        parameters: Mapping[str, Parameter | Sequence[float] | float],
+        parameters: Mapping[str, Parameter | Choice | Sequence[float] | float],
         sources: Iterable[Source],
         *,
         objective: Objective = None,
@@ -136,8 +71,9 @@ class Problem:
             raise InputError("every parameter is fixed, so there is nothing to optimise")
         self.sources = _checked_sources(sources)
         self.objective, self.constraints = objective, tuple(constraints)
+        knobs = {source.name: source.knobs for source in self.sources}
         self.criteria = Criteria(
-            self.space, self.target.name, objective, direction, self.constraints
+            self.space, self.target.name, objective, direction, self.constraints, knobs
         )
         self.direction = self.criteria.direction
         self.domain = Domain(self.space, self.criteria.known)
@@ -196,20 +132,17 @@ class Problem:
         )
 
 
-def _check_name(kind: str, name: object) -> None:
-    if not isinstance(name, str) or not name.strip():
-        raise InputError(f"{kind} name: expected some text, got {name!r}")
-
-
-def _as_parameter(name: str, given: Any) -> Parameter:
-    _check_name("parameter", name)
-    if isinstance(given, Parameter):
+def _as_parameter(name: str, given: Any) -> Parameter | Choice:
+    some_text("parameter name", name)
+    if isinstance(given, Parameter | Choice):
         return given
-    bounds = list(given) if isinstance(given, Iterable) else [given, given]
+    several = isinstance(given, Iterable) and not isinstance(given, str)
+    bounds = list(given) if several else [given, given]
     if len(bounds) > 2 or any(isinstance(bound, str | bool) for bound in bounds):
+        listed = reprlib.repr(bounds if several else [given])
         raise InputError(
-            f"parameter {name!r}: {given!r} looks categorical. The search follows a gradient, and "
-            "categories have none: run a study per category, or use an integer if they are ordered"
+            f"parameter {name!r}: expected (low, high), but {reprlib.repr(given)} looks "
+            f"categorical. For alternatives, write Choice({listed})"
         )
     if len(bounds) != 2 or not all(isinstance(bound, Real) for bound in bounds):
         raise InputError(f"parameter {name!r}: expected (low, high) or a Parameter, got {given!r}")

@@ -73,10 +73,11 @@ def tabulate(result: "Result") -> tuple[list[str], list[list[Any]]]:
     """The headings, and a row of Python values per evaluation, earlier data first."""
     space, evaluations = result.space, (*result.earlier, *result.evaluations)
     outputs, verdicts = _output_columns(result, evaluations), _verdicts(result)
-    taken = {fold(name) for name in (*space.parameters, *space.columns)}
+    knobs = result.criteria.knob_names
+    taken = {fold(name) for name in (*space.parameters, *space.columns, *knobs)}
     headings = [
         *_BEFORE,
-        *(heading(column, plain=not (outputs or verdicts)) for column in space.columns),
+        *(heading(column, plain=not (outputs or verdicts)) for column in (*space.columns, *knobs)),
         "value",
         *(_output_heading(name, taken) + end for name, ends in outputs.items() for end in ends),
         *verdicts,
@@ -90,7 +91,7 @@ def tabulate(result: "Result") -> tuple[list[str], list[list[Any]]]:
         for name, parameter in space.parameters.items():
             value = each.parameters[name]
             row += [value] if parameter.size is None else value.tolist()
-        row.append(each.value)
+        row += [*map(each.parameters.get, knobs), each.value]
         for name, ends in outputs.items():
             row += _output_cells(each.outputs.get(name), ends)
         rows.append(row + [facts[name] for name in (*verdicts, *_AFTER)])

@@ -8,7 +8,7 @@ from typing import Any
 
 from cages_dist.core.constraints import Comparison, Rule
 from cages_dist.core.errors import InputError
-from cages_dist.core.problem import NumberOrFunction
+from cages_dist.core.source import NumberOrFunction
 from cages_dist.search.optimizer import Optimizer
 from cages_dist.storage.journal.entries import Declared, FitFacts, Header, SourceFacts
 
@@ -34,6 +34,7 @@ def describe(optimizer: Optimizer) -> Header:
                 cost=_declared(source.cost),
                 noise=_declared(source.noise),
                 simulator=_name(source.simulator),
+                knobs=list(source.knobs),
             )
             for source in problem.sources
         ],
@@ -84,14 +85,24 @@ def _essentials(header: Header) -> dict[str, Any]:
         "the list of parameters": list(header.parameters),
         "the list of sources": [source.name for source in header.sources],
         **{
-            f"parameter {name!r}: {key}": facts[key]
+            f"parameter {name!r}: {key}": facts.get(key)
             for name, facts in data["parameters"].items()
-            for key in ("low", "high", "log", "integer", "size")
+            for key in ("alternatives", "low", "high", "log", "integer", "step", "size")
         },
         **{
             f"source {facts['name']!r}: {key}": facts[key]
             for facts in data["sources"]
             for key in ("cost", "noise")
+        },
+        **{
+            f"source {source.name!r}: the list of knobs": [knob.name for knob in source.knobs]
+            for source in header.sources
+        },
+        **{
+            f"source {source.name!r}, knob {knob.name!r}: {key}": value
+            for source in header.sources
+            for knob in source.knobs
+            for key, value in vars(knob).items()
         },
         "cost": header.cost_unit,
         "the objective": data.get("least_squares") or data.get("objective"),

@@ -22,7 +22,7 @@ def problem(parameters=None, sources=SOURCES, **options):
         (lambda: problem({"x": (0, math.inf)}), "'x': high: expected a finite number"),
         (lambda: problem({"x": (1, 1)}), "every parameter is fixed"),
         (lambda: problem({}), "expected a mapping of names to bounds"),
-        (lambda: problem({"x": ["adam", "sgd"]}), "categorical. The search follows a gradient"),
+        (lambda: problem({"x": ["adam", "sgd"]}), r"categorical.*Choice\(\['adam', 'sgd'\]\)"),
         (lambda: problem({"x": [1, 2, 4]}), "categorical"),
         (lambda: problem({"x": None}), r"expected \(low, high\)"),
         (lambda: problem({"w": Parameter(0, 1, size=2), "w[1]": (0, 1)}), "duplicate parameter"),

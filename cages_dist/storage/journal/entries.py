@@ -5,13 +5,21 @@ from dataclasses import asdict, is_dataclass
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, Field, FiniteFloat, TypeAdapter, model_validator
+from pydantic import BaseModel, Discriminator, Field, FiniteFloat, Tag, TypeAdapter, model_validator
 
 from cages_dist.core.criteria import Criteria, Direction
 from cages_dist.core.least_squares import LeastSquares
 from cages_dist.core.records import Best, CostUnit, Insight
 from cages_dist.core.result import StopReason
-from cages_dist.core.space import Parameter, Space, as_json_data, outputs_from_json
+from cages_dist.core.space import (
+    Choice,
+    Knob,
+    Parameter,
+    Point,
+    Space,
+    as_json_data,
+    outputs_from_json,
+)
 from cages_workers.messages import Status
 
 # Version 2 added outputs: a reader of version 1 would recommend points that break a limit.
@@ -21,6 +29,16 @@ READABLE_VERSIONS = (1, 2, 3)
 
 Amount = Annotated[FiniteFloat, Field(ge=0)]
 Declared = float | Literal["function"] | None
+
+
+def _kind(given: object) -> str:
+    listed = isinstance(given, dict) and "alternatives" in given
+    return "choice" if listed or isinstance(given, Choice) else "number"
+
+
+AnyParameter = Annotated[
+    Annotated[Parameter, Tag("number")] | Annotated[Choice, Tag("choice")], Discriminator(_kind)
+]
 
 
 class Line(BaseModel):
@@ -34,10 +52,12 @@ class Line(BaseModel):
         return cls(**vars(record), **more)
 
     def facts(self) -> dict[str, Any]:
-        return {name: value for name, value in self if name != "type"}
+        facts = vars(self).copy()
+        del facts["type"]
+        return facts
 
     def encode(self) -> bytes:
-        stated = {name: value for name, value in self if value is not None}
+        stated = {name: value for name, value in vars(self).items() if value is not None}
         return json.dumps(stated, default=_plain, separators=(",", ":")).encode() + b"\n"
 
 
@@ -48,6 +68,7 @@ class SourceFacts(BaseModel):
     cost: Declared = None
     noise: Declared = None
     simulator: str = ""
+    knobs: list[Knob] = Field(default_factory=list)
 
 
 class FitFacts(BaseModel):
@@ -64,7 +85,7 @@ class Header(Line):
     type: Literal["header"] = "header"
     version: int = VERSION
     name: str | None = None
-    parameters: dict[str, Parameter]
+    parameters: dict[str, AnyParameter]
     sources: list[SourceFacts] = Field(min_length=1)
     direction: Direction
     objective: str | dict[str, Direction] | None = None
@@ -83,7 +104,8 @@ class Header(Line):
             LeastSquares(**dict(self.least_squares)) if self.least_squares else self.objective
         )
         space, target = Space(self.parameters), self.sources[0].name
-        return Criteria(space, target, objective, self.direction, self.constraints or ())
+        knobs = {source.name: source.knobs for source in self.sources}
+        return Criteria(space, target, objective, self.direction, self.constraints or (), knobs)
 
 
 class Launch(Line):
@@ -150,7 +172,7 @@ class Answered(Line):
 
     def facts(self) -> dict[str, Any]:
         stated = {None: True, False: False, "unknown": None}[self.feasible]
-        outputs = outputs_from_json(self.outputs or {})
+        outputs = outputs_from_json(self.outputs) if self.outputs else Point()
         return super().facts() | {"outputs": outputs, "feasible": stated}
 
     @model_validator(mode="after")

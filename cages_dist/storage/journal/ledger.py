@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, assert_never
 
 from cages_dist.core.errors import unknown
+from cages_dist.core.front import Front
 from cages_dist.core.records import Best, Evaluation, Query
 from cages_dist.core.result import Result
 from cages_dist.storage.journal import entries
@@ -38,6 +39,7 @@ class Ledger:
         self.running: dict[int, Query] = {}
         self.abandoned: dict[int, Query] = {}
         self.state: dict[str, Any] = {}
+        self.front = Front[Evaluation]()
         self.best: Best | None = None
         # Whether the target has ever given a value, feasible or not.
         self.target_works = False
@@ -133,11 +135,11 @@ class Ledger:
     def _finish(self, evaluation: Evaluation, among: list[Evaluation]) -> None:
         among.append(evaluation)
         self._answered[evaluation.id] = evaluation
-        if evaluation.value is None or evaluation.source != self.target:
+        if evaluation.value is None or not self.criteria.is_target(evaluation):
             return
         self.target_works = True
-        best = self._answered[self.best.id] if self.best else None
-        if not self._model_chooses and self.criteria.beats(evaluation, best):
+        leads = evaluation.feasible and self.front.add(evaluation, self.criteria.losses(evaluation))
+        if leads and not self._model_chooses:
             self.best = Best(evaluation.id, evaluation.value)
 
     def _checked(self, entry: entries.Asked | entries.Earlier) -> dict[str, Any]:
@@ -146,4 +148,5 @@ class Ledger:
         facts = entry.facts()
         # Earlier data may lie outside the bounds, and is then not feasible.
         bounded = facts.get("feasible") is not False and facts.get("status", "ok") == "ok"
-        return facts | {"parameters": self.space.check(entry.parameters, bounded=bounded)}
+        point = self.criteria.checked_point(entry.source, entry.parameters, bounded=bounded)
+        return facts | {"parameters": point}

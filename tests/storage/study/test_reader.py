@@ -184,7 +184,7 @@ MISTAKES = {
     with_parameter("a = { low = 0, high = 1, size = 5000 }"): "at most 2000 dimensions",
     with_parameter("a = { low = 0, high = 1, start = 1 }"): r"parameters.a: .*\[start\]",
     with_parameter("a = [2, 1]"): "parameter 'a': bounds are reversed",
-    with_parameter('a = ["steel", "brass"]'): "parameter 'a': .*categorical.*gradient",
+    with_parameter('a = ["steel", "brass"]'): "parameter 'a': .*categorical",
     with_parameter("a = { choices = [1, 2] }"): "parameter 'a': .*categorical",
     with_parameter('backend = "ray"'): "'backend' belongs at the top",
     "a = " + "[" * 5000: "nested too deeply",
