@@ -125,6 +125,15 @@ class Launch(Line):
     linger: float | None = None
 
 
+class Manual(Launch):
+    """A launch without a driver: from here on, queries are asked for and told by hand.
+
+    The limits but the budget, and where to run, are only kept for a driver that may follow.
+    """
+
+    type: Literal["manual"] = "manual"  # type: ignore[assignment]
+
+
 class Asked(Line):
     """A query, written before it is sent, with the changes it made to the strategy's state."""
 
@@ -137,6 +146,13 @@ class Asked(Line):
     search: int = 0
     retry_of: int | None = None
     state: list[tuple[list[str], Any] | tuple[list[str]]] | None = None
+
+
+class Declined(Line):
+    """The changes to the strategy's state by an `ask` that gave no query."""
+
+    type: Literal["declined"] = "declined"
+    state: list[tuple[list[str], Any] | tuple[list[str]]]
 
 
 class Answered(Line):
@@ -196,6 +212,13 @@ class Earlier(Answered):
     retry_of: int | None = None
 
 
+class Added(Earlier):
+    """An evaluation that was not asked for. It may take the place of the query `retry_of`."""
+
+    type: Literal["added"] = "added"  # type: ignore[assignment]
+    id: int = Field(ge=0)
+
+
 class Abandoned(Line):
     """The news that a query will get no result, and is not charged."""
 
@@ -239,7 +262,20 @@ class Stop(Line):
     message: str
 
 
-Entry = Launch | Asked | Answered | Earlier | Abandoned | Recommended | Dropped | Checkpoint | Stop
+Entry = (
+    Launch
+    | Manual
+    | Asked
+    | Declined
+    | Answered
+    | Earlier
+    | Added
+    | Abandoned
+    | Recommended
+    | Dropped
+    | Checkpoint
+    | Stop
+)
 
 ENTRY: TypeAdapter[Entry] = TypeAdapter(Annotated[Entry, Field(discriminator="type")])
 

@@ -1,5 +1,6 @@
 """What a journal's lines add up to. The driver and every reader share this one account."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, assert_never
@@ -9,7 +10,7 @@ from cages_dist.core.front import Front
 from cages_dist.core.records import Best, Evaluation, Query
 from cages_dist.core.result import Result
 from cages_dist.storage.journal import entries
-from cages_dist.storage.journal.changes import changed
+from cages_dist.storage.journal.changes import Change, changed
 
 
 @dataclass
@@ -50,6 +51,11 @@ class Ledger:
         self._answered: dict[int, Evaluation] = {}
         self._model_chooses = False
 
+    @property
+    def is_manual(self) -> bool:
+        """Whether the run goes on by ask and tell, and so has no driver and no end."""
+        return isinstance(self.launch, entries.Manual)
+
     def apply(self, entry: entries.Entry) -> None:
         """Take the next line into account. Raises ValueError if it contradicts the others."""
         match entry:
@@ -57,6 +63,10 @@ class Ledger:
                 self._launch(entry)
             case entries.Asked():
                 self._ask(entry)
+            case entries.Declined():
+                self._change_state(entry.state)
+            case entries.Added():
+                self._add(entry)
             case entries.Earlier():
                 self._finish(Evaluation(**self._checked(entry)), self.earlier)
             case entries.Answered():
@@ -110,19 +120,33 @@ class Ledger:
         self.launch, self.stop = launch, None
 
     def _ask(self, entry: entries.Asked) -> None:
-        if any(entry.id in each for each in (self.running, self.abandoned, self._answered)):
-            raise ValueError(f"query {entry.id} was asked before")
+        self._check_new(entry.id)
         facts = self._checked(entry)
+        self._change_state(facts.pop("state") or ())
+        self.running[entry.id] = Query(**facts)
+
+    def _add(self, entry: entries.Added) -> None:
+        self._check_new(entry.id)
+        self._charge(Evaluation(**self._checked(entry)))
+        if entry.retry_of in self.running:
+            self.abandoned[entry.retry_of] = self.running.pop(entry.retry_of)
+
+    def _check_new(self, identity: int) -> None:
+        if any(identity in each for each in (self.running, self.abandoned, self._answered)):
+            raise ValueError(f"query {identity} was asked before")
+
+    def _change_state(self, edits: Iterable[Change]) -> None:
         try:
-            self.state = changed(self.state, facts.pop("state") or ())
+            self.state = changed(self.state, edits)
         except (LookupError, TypeError):
             raise ValueError("its changes do not fit the search's state") from None
-        self.running[entry.id] = Query(**facts)
 
     def _answer(self, entry: entries.Answered) -> None:
         if entry.id not in self.running:
             raise ValueError(f"a result for query {entry.id}, which is not running")
-        evaluation = Evaluation(**vars(self.running.pop(entry.id)) | entry.facts())
+        self._charge(Evaluation(**vars(self.running.pop(entry.id)) | entry.facts()))
+
+    def _charge(self, evaluation: Evaluation) -> None:
         self._finish(evaluation, self.evaluations)
         self.spent += evaluation.cost
         tally = self.tallies[evaluation.source]

@@ -22,7 +22,7 @@ from cages_dist.storage.warm_start.mapping import checked
 from cages_dist.storage.warm_start.reading import TableReading
 from cages_dist.storage.warm_start.sheet import Sheet
 
-__all__ = ["EarlierData", "load_earlier", "read_earlier"]
+__all__ = ["EarlierData", "load_earlier", "read_earlier", "read_sheet"]
 
 logger = logging.getLogger(__name__)
 
@@ -42,7 +42,7 @@ def read_earlier(
     is_path = isinstance(data, str | os.PathLike)
     earlier = EarlierData(os.fspath(data) if is_path else "warm_start")
     try:
-        sheet = _from_path(earlier.origin, problem, mapping) if is_path else _from_object(data)
+        sheet = read_sheet(earlier.origin, problem, mapping) if is_path else _from_object(data)
         if sheet.header:
             TableReading(sheet, problem, mapping, cost_unit, earlier).run()
     except InputError as error:
@@ -67,7 +67,8 @@ def _from_object(data: Any) -> Sheet:
     return records.from_frame(data)
 
 
-def _from_path(name: str, problem: Problem, mapping: Mapping[str, str]) -> Sheet:
+def read_sheet(name: str, problem: Problem, mapping: Mapping[str, str]) -> Sheet:
+    """The table in a file of any kind, or in a run's folder."""
     path, sheet_name = resolve(name, Path()), None
     file, _, after = name.rpartition(":")
     if file.lower().endswith((".xlsx", ".xlsm")):
