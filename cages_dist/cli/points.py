@@ -6,18 +6,28 @@ from typing import Any
 import numpy as np
 
 from cages_dist.core.criteria import Criteria
-from cages_dist.core.records import Evaluation
+from cages_dist.core.records import Evaluation, Query
+from cages_dist.core.space import Choice
 from cages_dist.core.standing import outputs_in_order
 from cages_dist.core.terminal import console, printable
+from cages_workers.placeholders import plain
 
 _MAX_OUTPUTS = 20
 # A longer output is summed up.
 _MAX_ELEMENTS = 8
 
 
-def print_parameters(criteria: Criteria, evaluation: Evaluation) -> None:
+def print_parameters(criteria: Criteria, record: Query | Evaluation) -> None:
+    """The design, and the settings of any knobs, which a result of the target does without."""
     for name, parameter in criteria.space.parameters.items():
-        _print_entry(f"{name} = {_in_full(evaluation.parameters[name])} {parameter.unit or ''}")
+        value = record.parameters[name]
+        exact = isinstance(parameter, Choice) or parameter.step
+        _print_entry(
+            f"{name} = {plain(value) if exact else _in_full(value)} {parameter.unit or ''}"
+        )
+    for knob in criteria.knobs.get(record.source, ()):
+        if isinstance(record, Query) or not criteria.is_target(record):
+            _print_entry(f"{knob.name} = {record.parameters[knob.name]}")
 
 
 def print_outputs(heading: str, criteria: Criteria, evaluation: Evaluation) -> None:

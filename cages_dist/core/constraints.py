@@ -9,7 +9,7 @@ import numpy as np
 
 from cages_dist.core.errors import InputError
 from cages_dist.core.expressions import joined, parse
-from cages_dist.core.space import Array, Choice, Space
+from cages_dist.core.space import Array, Space
 
 ConstraintFunction = Callable[[dict[str, Any]], Any]
 
@@ -19,8 +19,9 @@ class Comparison:
 
     def __init__(self, text: str, space: Space) -> None:
         self.label, self._space = text.strip(), space
-        choices = {name: e for name, e in space.parameters.items() if isinstance(e, Choice)}
-        self._inequalities = [part for each in parse(text, choices) for part in each.smoothed()]
+        self._inequalities = [
+            part for each in parse(text, space.parameters) for part in each.smoothed()
+        ]
         sides = (side for each in self._inequalities for side in (each.lesser, each.greater))
         names = dict.fromkeys(name for side in sides for name in side.names() if name != "pi")
         if not names and "pi" not in space.parameters:

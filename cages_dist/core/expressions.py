@@ -106,11 +106,13 @@ def joined(parts: list[Array]) -> Array:
     return np.concatenate([np.broadcast_to(part, (*batch, part.shape[-1])) for part in parts], -1)
 
 
-def parse(text: str, choices: Mapping[str, Choice]) -> list[Inequality]:
+def parse(text: str, parameters: Mapping[str, object]) -> list[Inequality]:
     """What a comparison, a range or an equality with a tolerance asks for."""
-    if len(text) > MAX_LENGTH:
-        raise InputError(f"a constraint may have {MAX_LENGTH:,} characters, got {len(text):,}")
-    return _Parser(text, choices).condition()
+    return _Parser(text, parameters).condition()
+
+
+def parse_formula(text: str, parameters: Mapping[str, object]) -> Node:
+    return _Parser(text, parameters).formula()
 
 
 def _apply(operator: str, left: Array, right: Array) -> Array:
@@ -132,8 +134,11 @@ class _Token(NamedTuple):
 class _Parser:
     """A recursive descent, with a method for each level of precedence."""
 
-    def __init__(self, text: str, choices: Mapping[str, Choice]) -> None:
-        self._text, self._choices, self._depth = text, choices, 0
+    def __init__(self, text: str, parameters: Mapping[str, object]) -> None:
+        if len(text) > MAX_LENGTH:
+            raise InputError(f"a constraint may have {MAX_LENGTH:,} characters, got {len(text):,}")
+        self._text, self._depth = text, 0
+        self._choices = {name: e for name, e in parameters.items() if isinstance(e, Choice)}
         tokens = (
             _Token(str(match.lastgroup), _SPELLINGS.get(match[0], match[0]), match.start())
             for match in _TOKEN.finditer(text)
@@ -166,6 +171,12 @@ class _Parser:
         if self._ahead[-1].kind != "end":
             self._fail("an operator or the end; give each constraint a text of its own")
         return found
+
+    def formula(self) -> Node:
+        node = self._sum()
+        if self._ahead[-1].kind != "end":
+            self._fail("an operator or the end")
+        return node
 
     def _sum(self) -> Node:
         return self._chain(self._product, "+", "-")

@@ -53,9 +53,6 @@ class Choice:
                 raise InputError(f"Choice: the alternative {each!r} {cause}")
             seen |= {each: each, str(each): each}
 
-    def elements(self) -> list["Choice"]:
-        return [self]
-
     def value_of(self, number: Any) -> Any:
         """The alternative with this index."""
         return self.alternatives[int(number)]

@@ -177,7 +177,8 @@ def _width(parameter: Parameter | Choice) -> int:
 def _elements(parameters: Mapping[str, Parameter | Choice]) -> dict[str, Parameter | Choice]:
     elements: dict[str, Parameter | Choice] = {}
     for name, parameter in parameters.items():
-        for index, each in enumerate(parameter.elements()):
+        own = [parameter] if isinstance(parameter, Choice) else parameter.elements()
+        for index, each in enumerate[Parameter | Choice](own):
             column = name if parameter.size is None else f"{name}[{index}]"
             if column in elements:
                 raise InputError(

@@ -2,6 +2,7 @@
 
 import re
 import reprlib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, get_args
 
@@ -22,7 +23,7 @@ _FORMS = (
     '{ least_squares = "pressure", data = "measured.csv" }'
 )
 # A constraint's text has a comparison, and a colon only inside square brackets.
-_REFERENCE = re.compile(r"[^<>=≤≥]+:\s*[\w.]+\s*|[^<>=≤≥]+\.py\s*")
+_REFERENCE = re.compile(r"[^<>=≤≥≠]+:\s*[\w.]+\s*|[^<>=≤≥≠]+\.py\s*")
 
 
 def objective(given: Any, base: Path) -> Objective:
@@ -40,12 +41,12 @@ def objective(given: Any, base: Path) -> Objective:
         return LeastSquares(fit.least_squares, data, weights)
 
 
-def comparisons(constraints: list[str]) -> list[str]:
+def comparisons(constraints: list[str], parameters: Mapping[str, Any]) -> list[str]:
     """The constraints that are arithmetic, which need none of the user's code."""
     found = {n: text for n, text in enumerate(constraints, 1) if not _REFERENCE.fullmatch(text)}
     for number, text in found.items():
         with at_key(f"constraints[{number}]", instead_of="constraint: "):
-            parse(text)
+            parse(text, parameters)
     return list(found.values())
 
 

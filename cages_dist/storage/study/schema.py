@@ -1,5 +1,6 @@
 """The keys of a study file."""
 
+import reprlib
 from pathlib import PureWindowsPath
 from typing import Annotated, Any, Literal, Self, get_args
 
@@ -54,6 +55,17 @@ def _heading_or_number(column: Any) -> Any:
     return column
 
 
+def _number_or_list(given: Any) -> Any:
+    if not {*map(type, given if isinstance(given, list) else [given])} <= {int, float}:
+        raise InputError(f"expected a number, or a list of them, got {reprlib.repr(given)}")
+    return given
+
+
+def _listed(knobs: Any) -> Any:
+    return knobs if isinstance(knobs, list) else [knobs]
+
+
+PerElement = Annotated[Any, AfterValidator(_number_or_list)]
 Positive = Annotated[float, Field(gt=0)]
 Count = Annotated[int, Field(ge=1)]
 Duration = Annotated[float, BeforeValidator(seconds)]
@@ -87,12 +99,29 @@ class Table(BaseModel):
 class ParameterTable(Table):
     """The table of one parameter."""
 
-    low: float
-    high: float
+    low: PerElement
+    high: PerElement
     log: bool = False
     integer: bool = False
+    step: PerElement = None
     size: Count | None = None
     unit: str | None = None
+
+
+class ChoiceTable(Table):
+    """The table of a parameter that is one of several alternatives."""
+
+    choices: list[Any]
+    unit: str | None = None
+
+
+class KnobTable(Table):
+    """The table of one knob."""
+
+    name: str
+    cheapest: float
+    target: float
+    integer: bool = False
 
 
 class FitTable(Table):
@@ -128,6 +157,7 @@ class SourceTable(Table):
     actor: str | None = None
     namespace: str | None = None
     method: str | None = None
+    knob: Annotated[list[KnobTable], BeforeValidator(_listed)] = []
     cost: Any = None
     noise: Any = None
     timeout: Duration | None = None
@@ -139,8 +169,9 @@ class SourceTable(Table):
     resources: dict[str, Positive] = {}
 
     @property
-    def kind(self) -> Kind:
-        return next(kind for kind in KINDS if kind in self.model_fields_set)
+    def kind(self) -> Kind | None:
+        """That of its simulator. A source that is evaluated by hand has none."""
+        return next((kind for kind in KINDS if kind in self.model_fields_set), None)
 
     @field_validator("command", mode="before")
     @classmethod
@@ -155,12 +186,13 @@ class SourceTable(Table):
     @model_validator(mode="after")
     def _check_kind(self) -> Self:
         kinds = [kind for kind in KINDS if kind in self.model_fields_set]
-        if len(kinds) != 1:
-            got = " and ".join(map(repr, kinds)) or "none"
+        if len(kinds) > 1:
+            got = " and ".join(map(repr, kinds))
             raise InputError(f"expected one of the keys 'python', 'command' or 'actor', got {got}")
         for kind, keys in KINDS.items():
             if kind not in kinds and (stray := self.model_fields_set.intersection(keys)):
-                raise InputError(f"{min(stray)!r} goes with {kind!r}, not with {kinds[0]!r}")
+                but = f"not with {kinds[0]!r}" if kinds else "which is missing"
+                raise InputError(f"{min(stray)!r} goes with {kind!r}, {but}")
         return self
 
 
@@ -180,6 +212,8 @@ class StudyFile(Table):
     goal: float | None = None
     time_limit: Duration | None = None
     max_evaluations: Count | None = None
+    patience: Any = None
+    linger: Duration | None = None
     backend: Annotated[str, _one_of("backend", *BACKENDS)] | None = None
     workers: Count | None = None
     address: str | None = None

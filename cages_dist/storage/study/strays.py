@@ -6,7 +6,7 @@ from typing import Any
 
 from cages_dist.core.errors import InputError
 from cages_dist.storage.study.faults import at_key, misplaced
-from cages_dist.storage.study.schema import ParameterTable, StudyFile
+from cages_dist.storage.study.schema import ChoiceTable, ParameterTable, StudyFile
 
 logger = logging.getLogger(__name__)
 
@@ -41,5 +41,5 @@ def validated(document: dict[str, Any], text: str) -> StudyFile:
 
 def _is_no_parameter(given: Any) -> bool:
     if isinstance(given, dict):
-        return not given.keys() & ParameterTable.model_fields.keys()
+        return not given.keys() & {*ParameterTable.model_fields, *ChoiceTable.model_fields}
     return any(isinstance(each, str) for each in (given if isinstance(given, list) else [given]))
