@@ -14,8 +14,11 @@ class Backend(Protocol):
     def capacity(self) -> int:
         """How many tasks could run at once on the workers that are there now."""
 
-    def room(self) -> list[str]:
-        """The sources for which a worker is free now; empty while workers are still starting."""
+    def room(self) -> dict[str, int]:
+        """How many workers are free, for each source that has any; none while they are starting.
+
+        Sources may share their workers.
+        """
 
     def submit(self, task: Task) -> None:
         """Start a task whose source has room."""
@@ -28,6 +31,9 @@ class Backend(Protocol):
         Raises `CagesError` if the run cannot go on, as when a source can never be placed. A task
         that met a full disk has no measurement, and ends the run in that way.
         """
+
+    def wake(self) -> None:
+        """End the present wait, or else the next. Any thread may call this."""
 
     def close(self) -> None:
         """Close the simulators, and end every process that the backend or they started."""

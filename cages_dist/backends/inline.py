@@ -52,8 +52,8 @@ class InlineBackend:
         self._task: Task | None = None
         self._services = Services()
 
-    def room(self) -> list[str]:
-        return [] if self._task else list(self._monitors)
+    def room(self) -> dict[str, int]:
+        return {} if self._task else dict.fromkeys(self._monitors, 1)
 
     def submit(self, task: Task) -> None:
         self._task = task
@@ -68,6 +68,9 @@ class InlineBackend:
             measurement = self._run(task)
         self._task = None
         return [replace(measurement, worker=_WORKER, node=os.uname().nodename)]
+
+    def wake(self) -> None:
+        """A wait is an evaluation, which has to end by itself."""
 
     def close(self) -> None:
         try:

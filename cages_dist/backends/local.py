@@ -16,7 +16,8 @@ from typing import Any
 from cages_dist.backends.connection import WorkerLost
 from cages_dist.backends.machine import cores, local_thread_limits
 from cages_dist.backends.monitor import SETUP_SECONDS
-from cages_dist.backends.pooled import Pool, PooledBackend
+from cages_dist.backends.pool import Pool
+from cages_dist.backends.pooled import PooledBackend
 from cages_dist.backends.remote_options import max_calls, variables
 from cages_dist.backends.shipping import pack
 from cages_dist.core.errors import CagesError

@@ -4,19 +4,16 @@ import itertools
 import logging
 import math
 import time
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from queue import Empty, SimpleQueue
-from typing import Protocol
 
 from cages_dist.backends.base import cut_short
-from cages_dist.backends.connection import WorkerConnection
 from cages_dist.backends.monitor import SourceMonitor
-from cages_dist.backends.selector import WorkerSelector
-from cages_dist.backends.supervisor import Report, State, WorkerSupervisor
+from cages_dist.backends.pool import Pool, WorkerProvider
+from cages_dist.backends.supervisor import Report, WorkerSupervisor
 from cages_dist.core.errors import CagesError
-from cages_dist.core.problem import Source
 from cages_workers.messages import Measurement, Task
 
 logger = logging.getLogger(__name__)
@@ -24,42 +21,8 @@ logger = logging.getLogger(__name__)
 _UPKEEP_SECONDS = 0.5
 _MAX_FAILED_STARTS = 3
 _CROWDED_SECONDS = 15.0
-
-
-@dataclass(eq=False)
-class Pool:
-    """A group of like workers: each has set up all of `sources`. `limit` caps their number."""
-
-    sources: Sequence[Source]
-    limit: int | None
-    workers: list[WorkerSupervisor] = field(default_factory=list)
-    has_served: bool = False
-    failed_starts: int = 0
-    next_start: float = 0.0
-    placed_at: float = field(default_factory=time.monotonic)
-
-    def having(self, *states: State) -> list[WorkerSupervisor]:
-        return [worker for worker in self.workers if worker.state in states]
-
-
-class WorkerProvider(Protocol):
-    """The machine or the cluster where workers are started."""
-
-    pools: list[Pool]
-
-    def sizes(self) -> dict[Pool, int]:
-        """How many workers each pool should have now."""
-
-    def connect(self, pool: Pool) -> WorkerConnection:
-        """Request a worker. This is called on its supervisor's thread."""
-
-    def payload(self, pool: Pool) -> object:
-        """What the pool's workers unpack."""
-
-    def is_crowded_out(self, pool: Pool, waited: float) -> bool:
-        """Whether a pool with no worker only lacks free room. Raises if it cannot hope for any."""
-
-    def close(self) -> None: ...
+# With more workers than this, each is looked at less often, so that the total stays the same.
+_CLOSELY_WATCHED = 100
 
 
 class PooledBackend:
@@ -68,9 +31,9 @@ class PooledBackend:
     def __init__(self, provider: WorkerProvider, limit: int | None) -> None:
         self._provider, self._pools, self._limit = provider, provider.pools, limit or math.inf
         self._pool_of = {source.name: pool for pool in self._pools for source in pool.sources}
-        self._selectors = {name: WorkerSelector(name) for name in self._pool_of}
+        self._selectors = {name: pool.selectors[name] for name, pool in self._pool_of.items()}
         self._monitors = {pool: list(map(SourceMonitor, pool.sources)) for pool in self._pools}
-        self._reports: SimpleQueue[Report] = SimpleQueue()
+        self._reports: SimpleQueue[Report | None] = SimpleQueue()
         self._running: dict[WorkerSupervisor, tuple[Task, float]] = {}
         self._leaving: set[WorkerSupervisor] = set()
         self._next_upkeep = self._next_eviction = 0.0
@@ -80,21 +43,19 @@ class PooledBackend:
 
     @property
     def capacity(self) -> int:
-        return int(min(self._limit, sum(len(pool.having("idle", "busy")) for pool in self._pools)))
+        return int(min(self._limit, sum(pool.count("idle", "busy") for pool in self._pools)))
 
-    def room(self) -> list[str]:
-        free = [pool for pool in self._pools if pool.having("idle")]
+    def room(self) -> dict[str, int]:
         # Which worker happens to start first must not steer the search, or spoil a seeded run.
-        expected = free if self._limit == 1 else [pool for pool in self._pools if pool.has_served]
-        if self._trouble or len(expected) < len(self._pools) or len(self._running) >= self._limit:
-            return []
-        return [name for name, pool in self._pool_of.items() if pool in free and self._free(name)]
+        are_ready = all(p.count("idle") if self._limit == 1 else p.has_served for p in self._pools)
+        if self._trouble or not are_ready or (most := self._limit - len(self._running)) <= 0:
+            return {}
+        free = {name: len(selector.free) for name, selector in self._selectors.items()}
+        return {name: int(min(count, most)) for name, count in free.items() if count}
 
     def submit(self, task: Task) -> None:
-        pool = self._pool_of[task.source]
-        worker = self._free(task.source)[0]
-        worker.state = "busy"
-        pool.workers.append(pool.workers.pop(pool.workers.index(worker)))  # Workers take turns.
+        worker = next(iter(self._selectors[task.source].free))
+        self._pool_of[task.source].put(worker, "busy")
         self._running[worker] = task, time.time()
         worker.submit(replace(task, parameters=dict(task.parameters)))
 
@@ -102,7 +63,8 @@ class PooledBackend:
         deadline = time.monotonic() + timeout
         while True:
             self._keep_up()
-            reports = self._collect(min(deadline - time.monotonic(), _UPKEEP_SECONDS))
+            news = self._collect(min(deadline - time.monotonic(), _UPKEEP_SECONDS))
+            reports = list(filter(None, news))
             measurements = [each for each in map(self._apply, reports) if each]
             # Results that have been paid for are waited for, and handed over first.
             if self._trouble and not (measurements or self._running):
@@ -111,8 +73,11 @@ class PooledBackend:
                 self._is_stopping = True
                 logger.error("stopping after the running evaluations: %s", self._trouble)
             new_room = any(report.state == "idle" for report in reports)
-            if measurements or new_room or time.monotonic() >= deadline:
+            if measurements or new_room or None in news or time.monotonic() >= deadline:
                 return measurements
+
+    def wake(self) -> None:
+        self._reports.put(None)
 
     def close(self) -> None:
         try:
@@ -135,15 +100,12 @@ class PooledBackend:
         finally:
             self._provider.close()
 
-    def _free(self, source: str) -> list[WorkerSupervisor]:
-        return self._selectors[source].free(self._pool_of[source].workers)
-
     def _keep_up(self) -> None:
         """Bring each pool to its size, without letting one take the room that another needs."""
         if (now := time.monotonic()) < self._next_upkeep:
             return
         self._next_upkeep = now + _UPKEEP_SECONDS
-        placed = {pool: len(pool.having("starting", "idle", "busy")) for pool in self._pools}
+        placed = {pool: pool.count("starting", "idle", "busy") for pool in self._pools}
         for pool in self._pools:
             if placed[pool]:
                 pool.placed_at = now
@@ -155,8 +117,15 @@ class PooledBackend:
         for pool, size in sizes.items():
             for worker in pool.having("requested")[max(size - placed[pool], 0) :]:
                 self._dismiss(pool, worker)
+        names = self._free_names()
         while short := [p for p in sizes if len(p.workers) < sizes[p] and now >= p.next_start]:
-            self._start(min(short, key=lambda pool: len(pool.workers)))
+            self._start(min(short, key=lambda pool: len(pool.workers)), next(names))
+        slowness = max(sum(len(pool.workers) for pool in self._pools) / _CLOSELY_WATCHED, 1)
+        for pool in self._pools:
+            for worker in pool.workers:
+                worker.slowness = slowness
+            for worker in pool.having("requested"):
+                pool.put(worker, "requested")  # It may no longer be worth waiting for.
 
     def _find_room(self, pool: Pool, now: float) -> None:
         try:
@@ -166,25 +135,27 @@ class PooledBackend:
             return
         # After a node is lost, the other pools may hold everything that is left.
         if crowded and now >= max(pool.placed_at + _CROWDED_SECONDS, self._next_eviction):
-            richest = max(self._pools, key=lambda other: len(other.having("idle", "busy")))
-            if len(richest.having("idle", "busy")) > 1 and (idle := richest.having("idle")):
+            richest = max(self._pools, key=lambda other: other.count("idle", "busy"))
+            if richest.count("idle", "busy") > 1 and (idle := richest.having("idle")):
                 self._dismiss(richest, idle[0])
                 self._next_eviction = now + _CROWDED_SECONDS / 3
 
-    def _start(self, pool: Pool) -> None:
+    def _free_names(self) -> Iterator[str]:
         # A replacement takes over the name, and so the row in the run's timeline.
-        taken = {worker.name for each in self._pools for worker in each.workers}
-        name = next(name for n in itertools.count(1) if (name := f"worker-{n}") not in taken)
+        taken = {worker.name for pool in self._pools for worker in pool.workers}
+        yield from (name for n in itertools.count(1) if (name := f"worker-{n}") not in taken)
+
+    def _start(self, pool: Pool, name: str) -> None:
         connect = partial(self._provider.connect, pool)
         monitors, payload = self._monitors[pool], self._provider.payload(pool)
-        pool.workers.append(WorkerSupervisor(name, monitors, connect, payload, self._reports))
+        pool.put(WorkerSupervisor(name, monitors, connect, payload, self._reports), "requested")
 
     def _dismiss(self, pool: Pool, worker: WorkerSupervisor) -> None:
-        pool.workers.remove(worker)
+        pool.put(worker, "gone")
         self._leaving.add(worker)
         worker.dismiss()
 
-    def _collect(self, timeout: float) -> list[Report]:
+    def _collect(self, timeout: float) -> list[Report | None]:
         try:
             reports = [self._reports.get(timeout=max(timeout, 0))]
         except Empty:
@@ -204,21 +175,16 @@ class PooledBackend:
             pool.has_served, pool.failed_starts = True, 0
         if worker.state == "requested" or report.state == "gone":
             self._next_upkeep = 0.0
-        worker.state = report.state
-        if report.state == "gone":
-            pool.workers.remove(worker)
+        task, started_at = self._running.pop(worker, (None, 0.0))
+        if task and report.measurement:
+            self._selectors[task.source].note(worker, worked=report.measurement.status == "ok")
+        pool.put(worker, report.state)
         if report.fault:
             self._note_failed_start(pool, report.fault)
-        if worker not in self._running:
-            return None
-        task, started_at = self._running.pop(worker)
-        if not (report.measurement or report.error):
+        if task and not (report.measurement or report.error):
             lost = cut_short(task, "lost", "the worker was lost as the task arrived", started_at)
             return replace(lost, worker=worker.name)
-        if measurement := report.measurement:
-            worked = measurement.status == "ok"
-            self._selectors[task.source].note(worker, pool.workers, worked=worked)
-        return measurement
+        return report.measurement
 
     def _note_failed_start(self, pool: Pool, fault: str) -> None:
         now = time.monotonic()
@@ -227,5 +193,5 @@ class PooledBackend:
             logger.warning("a worker did not get ready: %s", fault)
             pool.failed_starts += 1
             pool.next_start = now + 0.25 * 2 ** min(pool.failed_starts, 8)
-        if pool.failed_starts >= _MAX_FAILED_STARTS and not pool.having("idle", "busy"):
+        if pool.failed_starts >= _MAX_FAILED_STARTS and not pool.count("idle", "busy"):
             self._trouble = CagesError(f"workers keep failing to get ready: {fault}")

@@ -6,9 +6,9 @@ free. Left alone, it would use up the budget while the others do their first eva
 
 import logging
 import time
-from collections.abc import Sequence
+from collections import Counter, OrderedDict, defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass
-from weakref import WeakKeyDictionary
 
 from cages_dist.backends.supervisor import WorkerSupervisor
 
@@ -19,19 +19,22 @@ _STREAK = 3
 # How long a requested worker is counted on. A cluster may never have room for it.
 _HOPE_SECONDS = 30.0
 
+# Whether a worker could not set the source up, and whether it is resting. The lower the better.
+_Rank = tuple[bool, bool]
+
 
 @dataclass
 class _Record:
-    """How one source has fared on one worker."""
+    """How one source has fared on one worker. Without a `rank`, the worker is not counted on."""
 
     has_worked: bool = False
     streak: int = 0
     rests_until: int = 0
-    reported: bool = False
+    rank: _Rank | None = None
 
 
 class WorkerSelector:
-    """The chooser of workers for one source, by its record on each.
+    """The chooser of workers for one source, by its record on each. It never looks at them all.
 
     Time is counted in the source's finished evaluations.
     """
@@ -39,35 +42,57 @@ class WorkerSelector:
     def __init__(self, source: str) -> None:
         self._source = source
         self._finished = 0
-        self._records: WeakKeyDictionary[WorkerSupervisor, _Record] = WeakKeyDictionary()
+        self._records: dict[WorkerSupervisor, _Record] = {}
+        self._sizes: Counter[_Rank] = Counter()
+        self._idle: dict[_Rank, OrderedDict[WorkerSupervisor, None]] = defaultdict(OrderedDict)
+        self._waking: dict[int, list[WorkerSupervisor]] = defaultdict(list)
+        self._unreported: list[WorkerSupervisor] = []
 
-    def free(self, workers: Sequence[WorkerSupervisor]) -> list[WorkerSupervisor]:
-        """The idle ones among the best workers there are, even if those must be waited for."""
-        since = time.monotonic() - _HOPE_SECONDS
-        there = [each for each in workers if each.state != "requested" or each.requested_at > since]
-        able = [each for each in there if self._source not in each.broken] or there
-        rested = [each for each in able if self._record(each).rests_until <= self._finished]
-        return [each for each in rested or able if each.state == "idle"]
+    @property
+    def free(self) -> Collection[WorkerSupervisor]:
+        """The idle ones among the best workers there are, even if those must be waited for.
 
-    def note(
-        self, worker: WorkerSupervisor, workers: Sequence[WorkerSupervisor], *, worked: bool
-    ) -> None:
-        """A rest lasts for a round of all the `workers`, and doubles with each further failure."""
-        self._finished += 1
-        record = self._record(worker)
-        if worked:
-            self._records[worker] = _Record(has_worked=True)
-            self._report_broken(workers)
+        The one that has been idle longest comes first.
+        """
+        return self._idle[min(self._sizes)] if self._sizes else ()
+
+    def update(self, worker: WorkerSupervisor) -> None:
+        """Take note of the worker's present state."""
+        record = self._records.pop(worker, None) or _Record()
+        if was := record.rank:
+            self._idle[was].pop(worker, None)
+            self._sizes[was] -= 1
+            if not self._sizes[was]:
+                del self._sizes[was]
+        is_requested = worker.state == "requested"
+        is_overdue = is_requested and time.monotonic() > worker.requested_at + _HOPE_SECONDS
+        if is_overdue or worker.state == "gone":
             return
-        record.streak += 1
-        if (excess := record.streak - (_STREAK if record.has_worked else 1)) >= 0:
-            record.rests_until = self._finished + len(workers) * 2**excess
+        self._records[worker], is_broken = record, self._source in worker.broken
+        record.rank = is_broken, record.rests_until > self._finished
+        self._sizes[record.rank] += 1
+        if worker.state == "idle":
+            self._idle[record.rank][worker] = None
+        if is_broken and not (was and was[0]):
+            self._unreported.append(worker)
 
-    def _record(self, worker: WorkerSupervisor) -> _Record:
-        return self._records.get(worker) or self._records.setdefault(worker, _Record())
+    def note(self, worker: WorkerSupervisor, *, worked: bool) -> None:
+        """A rest lasts for a round of all the workers, and doubles with each further failure."""
+        self._finished += 1
+        record = self._records[worker]
+        if worked:
+            record.has_worked, record.streak, record.rests_until = True, 0, 0
+            self._report_broken()
+        else:
+            record.streak += 1
+            if (excess := record.streak - (_STREAK if record.has_worked else 1)) >= 0:
+                record.rests_until = self._finished + len(self._records) * 2**excess
+                self._waking[record.rests_until].append(worker)
+        for rested in self._waking.pop(self._finished, ()):
+            self.update(rested)
 
-    def _report_broken(self, workers: Sequence[WorkerSupervisor]) -> None:
-        for worker in workers:
-            if (error := worker.broken.get(self._source)) and not self._record(worker).reported:
-                self._record(worker).reported = True
-                logger.warning("%s is not used for source %r: %r", worker.name, self._source, error)
+    def _report_broken(self) -> None:
+        for worker in filter(self._records.__contains__, self._unreported):
+            error = worker.broken[self._source]
+            logger.warning("%s is not used for source %r: %r", worker.name, self._source, error)
+        self._unreported.clear()

@@ -51,7 +51,8 @@ class WorkerSupervisor:
     """The driver's handle on one worker, with a thread that starts it, feeds it and ends it.
 
     `state` is for the backend to keep, from the reports that arrive in its queue. `broken` has
-    the error of each source that the worker could not set up.
+    the error of each source that the worker could not set up. The backend also sets
+    `slowness`, a factor on the time between looks at a worker that has nothing to say.
     """
 
     def __init__(
@@ -60,11 +61,12 @@ class WorkerSupervisor:
         monitors: Sequence[SourceMonitor],
         connect: Callable[[], WorkerConnection],
         payload: object,
-        reports: SimpleQueue[Report],
+        reports: SimpleQueue[Report | None],
     ) -> None:
         self.name = name
         self.state: State = "requested"
         self.requested_at = time.monotonic()
+        self.slowness = 1.0
         self.broken: dict[str, str] = {}
         self._monitors = {each.source.name: each for each in monitors}
         self._payload = payload
@@ -170,7 +172,7 @@ class WorkerSupervisor:
     def _next_task(self) -> Task:
         while True:
             try:
-                task = self._tasks.get(timeout=_HEARTBEAT_SECONDS)
+                task = self._tasks.get(timeout=self.slowness * _HEARTBEAT_SECONDS)
             except Empty:
                 self._ask("identify")
                 continue
@@ -211,7 +213,7 @@ class WorkerSupervisor:
         while not unless.is_set():
             left = began + timeout - time.monotonic()
             try:
-                reply = self._connection.receive(min(max(left, 0.0), _POLL_SECONDS))
+                reply = self._connection.receive(min(max(left, 0.0), self.slowness * _POLL_SECONDS))
             except TimeoutError:
                 if left <= 0:
                     raise

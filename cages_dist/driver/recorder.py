@@ -1,7 +1,10 @@
 """Keeps the optimizer and the journal in step."""
 
 import logging
+import operator
 import time
+from collections.abc import Callable
+from typing import Any
 
 from cages_dist.core.records import Evaluation, Insight, Query
 from cages_dist.driver.limits import Clock, StopCause
@@ -12,6 +15,8 @@ from cages_dist.storage.journal.changes import changes
 
 logger = logging.getLogger(__name__)
 
+# With several workers, syncs take at most this share of the time, but are never further apart.
+SYNC_SHARE = 0.02
 SYNC_SECONDS = 1.0
 # Checkpoints are this far apart, or further if they would take more than a share of the time.
 CHECKPOINT_SECONDS = 10.0
@@ -21,18 +26,24 @@ CHECKPOINT_GROWTH = 1.02
 
 
 class Recorder:
-    """The writer of a run's events, which first brings its optimizer up to the journal."""
+    """The writer of a run's events, which first brings its optimizer up to the journal.
+
+    `unlearnt` are the results that are journalled, and that the optimizer has yet to be told.
+    `compute` calls those of the optimizer's jobs that may be slow.
+    """
 
     def __init__(self, optimizer: Optimizer, journal: Journal, clock: Clock) -> None:
         self.optimizer = optimizer
         self.journal = journal
         self.ledger = ledger = journal.ledger
         self.in_flight: dict[int, float] = {}
+        self.unlearnt: list[Evaluation] = []
+        self.compute: Callable[[Callable[[], Any]], Any] = operator.call
         self._clock = clock
         self._busy_seconds = ledger.checkpoint.busy_seconds
         self._worker_seconds = ledger.checkpoint.worker_seconds
         self._workers = 0
-        self._counted_at = self._synced_at = clock()
+        self._counted_at = self._sync_due = clock()
         self._checkpoint_due = clock() + CHECKPOINT_SECONDS
         self._checkpoint_rows = 0
         optimizer.restore(
@@ -46,39 +57,52 @@ class Recorder:
         self._folders = WorkFolders(optimizer.problem, ledger, journal.run_dir)
         self._folders.prune(ledger.evaluations)
 
-    def asked(self, query: Query) -> None:
+    def asked(self, queries: list[Query]) -> None:
+        """The first of a batch carries the state, so that no query is on record without it."""
+        first, *others = queries
         state = list(changes(self.ledger.state, self.optimizer.state()))
-        self.journal.append(entries.Asked.of(query, state=state or None))
+        lines = entries.Asked.of(first, state=state or None), *map(entries.Asked.of, others)
+        self.journal.append(*lines)
 
     def sent(self, query: Query) -> None:
         self.in_flight[query.id] = self._clock()
 
-    def answered(self, evaluations: list[Evaluation]) -> None:
-        """All are written down before any is used, as using one may go wrong."""
+    def received(self, evaluations: list[Evaluation]) -> None:
+        """Write results down. None is used before that, as using one may go wrong."""
+        self.journal.append(*map(entries.Answered.of, evaluations))
+        self.unlearnt += evaluations
+        now = self._clock()
         for each in evaluations:
-            self.journal.append(entries.Answered.of(each))
-            held = self._clock() - self.in_flight.pop(each.id)
+            held = now - self.in_flight.pop(each.id)
             self._busy_seconds += held if each.wall_seconds is None else each.wall_seconds
+
+    def learn(self) -> list[Evaluation]:
+        """Tell the optimizer the results that it has yet to learn, and return them."""
+        evaluations, self.unlearnt = self.unlearnt, []
         for each in evaluations:
             self.optimizer.record(each)
         if any(each.source == self.ledger.target and each.status == "ok" for each in evaluations):
             self._recommend()
         self._folders.prune(evaluations)
+        return evaluations
 
     def dropped(self, source: str) -> None:
         self.journal.append(entries.Dropped(source=source))
         self.optimizer.dropped.add(source)
 
-    def keep_up(self, workers: int, *, idle: bool) -> None:
-        """Do the chores that can wait until no worker is waiting for a query."""
+    def keep_up(self, workers: int) -> None:
+        """Do the chores that come before a wait. They leave the optimizer alone."""
         # Workers are not idle before they could first be given work: they are starting.
         now = self._count_workers(workers if self._workers or self.in_flight else 0)
-        news = len(self.ledger.evaluations) > CHECKPOINT_GROWTH * self._checkpoint_rows
-        if news and now > self._checkpoint_due:
-            self._checkpoint()
-        if idle or now - self._synced_at > SYNC_SECONDS:
+        # An inline evaluation makes the wait as long as itself.
+        if workers == 1 or now >= self._sync_due:
             self.journal.sync()
-            self._synced_at = now
+            self._sync_due = now + min((self._clock() - now) / SYNC_SHARE, SYNC_SECONDS)
+
+    def checkpoint_if_due(self) -> None:
+        news = len(self.ledger.evaluations) > CHECKPOINT_GROWTH * self._checkpoint_rows
+        if news and self._clock() > self._checkpoint_due:
+            self._checkpoint()
 
     def conclude(self, cause: StopCause) -> None:
         self._recommend()
@@ -89,7 +113,9 @@ class Recorder:
         self.journal.sync()
 
     def _recommend(self) -> None:
-        if (best := self.optimizer.best()) != self.ledger.best:
+        # Results that arrive meanwhile move the ledger's best, and are no news from the model.
+        plain = self.ledger.best
+        if (best := self.compute(self.optimizer.best)) != plain:
             self.journal.append(entries.Recommended(best=best))
 
     def _count_workers(self, workers: int) -> float:
@@ -105,18 +131,19 @@ class Recorder:
         return {name: self.optimizer.costs.at(x, at) for name, at in history.source_index.items()}
 
     def _checkpoint(self) -> None:
+        began = self._clock()
+        costs, insight = self.compute(lambda: (self._expected_costs(), self._insight()))
         now = self._count_workers(self._workers)
         self.journal.append(
             entries.Checkpoint(
                 busy_seconds=self._busy_seconds + sum(now - at for at in self.in_flight.values()),
                 worker_seconds=self._worker_seconds,
-                costs=self._expected_costs(),
-                insight=self._insight(),
+                costs=costs,
+                insight=insight,
             )
         )
         self._checkpoint_rows = len(self.ledger.evaluations)
-        taken = self._clock() - now
-        self._checkpoint_due = now + max(CHECKPOINT_SECONDS, taken / CHECKPOINT_SHARE)
+        self._checkpoint_due = began + max(CHECKPOINT_SECONDS, (now - began) / CHECKPOINT_SHARE)
 
     def _insight(self) -> Insight | None:
         try:

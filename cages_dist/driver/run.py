@@ -13,6 +13,7 @@ from cages_dist.core.errors import CagesError, InputError
 from cages_dist.core.problem import Problem
 from cages_dist.core.result import Result, StopReason
 from cages_dist.core.terminal import printable
+from cages_dist.driver.dispatcher import second_thread
 from cages_dist.driver.halt import Callback
 from cages_dist.driver.interrupts import Interrupts
 from cages_dist.driver.loop import Driver
@@ -139,15 +140,19 @@ def _drive(
             work_dir=journal.run_dir and journal.run_dir / WORK,
             address=launch.address,
         )
-        with closing(backend), ProgressDisplay(journal.ledger, shown=progress) as display:
-            driver = Driver(
+        with (
+            closing(backend),
+            second_thread(backend) as background,
+            ProgressDisplay(journal.ledger, shown=progress) as display,
+        ):
+            cause = Driver(
                 optimizer,
                 backend,
                 journal,
                 interrupts=interrupts,
+                background=background,
                 show=display.update,
                 callback=callback,
-            )
-            cause = driver.run()
+            ).run()
     if cause.reason == "target_failed":
         logger.error("%s", printable(cause.message, lines=True))

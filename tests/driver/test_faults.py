@@ -17,7 +17,7 @@ from cages_dist import CagesError, Problem, Source, load_run
 from cages_dist.backends.inline import InlineBackend
 from cages_dist.core.records import Evaluation
 from cages_dist.driver.health import TRIAL, Health
-from cages_dist.driver.loop import RETRIES
+from cages_dist.driver.triage import RETRIES
 from cages_dist.problems import rosenbrock
 
 

@@ -1,13 +1,16 @@
 """The driver on a cluster whose workers are scripted, and come and go."""
 
+from collections import Counter
+
 import pytest
 import ray
 
 from cages_dist import Problem, Source
 from cages_dist.driver.health import FIRST_STREAK, LATER_STREAK, TRIAL, TRIALS
-from cages_dist.driver.loop import RETRIES, Driver
+from cages_dist.driver.loop import Driver
 from cages_dist.driver.run import begin
 from cages_dist.driver.settings import Settings
+from cages_dist.driver.triage import RETRIES
 from cages_dist.storage.journal import JOURNAL, Journal
 from cages_workers.messages import Measurement
 
@@ -26,8 +29,7 @@ class Cluster:
         return sum(self.places(self.now).values())
 
     def room(self):
-        busy = [task.source for _, task in self.tasks]
-        return [name for name, count in self.places(self.now).items() if busy.count(name) < count]
+        return Counter(self.places(self.now)) - Counter(task.source for _, task in self.tasks)
 
     def submit(self, task):
         assert task.source in self.room()
@@ -140,7 +142,7 @@ def test_quick_failures_do_not_condemn_a_target_that_is_still_at_work(bowl):
 
 def test_running_evaluations_are_seen_out_when_the_search_raises(bowl):
     problem = bowl(costs=(5, lambda p: 1 if p["x"][0] == 0.8 else 1 / 0))
-    cluster, journal = Cluster(problem, lambda now: {"fine": 2, "coarse": 2}), Journal(None)
+    cluster, journal = Cluster(problem, lambda now: {"fine": 1, "coarse": 2 * now}), Journal(None)
     with pytest.raises(ZeroDivisionError):
         drive(problem, cluster, journal, budget=100)
     assert journal.ledger.best.value == pytest.approx(0.75)

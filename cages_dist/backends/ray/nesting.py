@@ -11,7 +11,7 @@ from functools import partial
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
-from cages_dist.backends.pooled import Pool
+from cages_dist.backends.pool import Pool
 from cages_dist.backends.ray import cluster
 from cages_dist.backends.ray.placement import describe
 from cages_dist.core.problem import Source
@@ -84,9 +84,9 @@ class StarvationWatch:
         if self._warned or time.monotonic() < self._next_look:
             return
         self._next_look = time.monotonic() + _LOOK_SECONDS
-        at_work = any(pool.having("starting", "busy") for pool in pools)
+        at_work = any(pool.count("starting", "busy") for pool in pools)
         waiting = cluster.waiting() if at_work else []
-        ours = sum(len(pool.having("requested")) for pool in pools)
+        ours = sum(pool.count("requested") for pool in pools)
         was_suspicious, self._suspicious = self._suspicious, sum(n for _, n in waiting) > ours
         if was_suspicious and self._suspicious:
             self._warned = True

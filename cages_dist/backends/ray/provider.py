@@ -16,7 +16,8 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 from cages_dist.backends.checks import attached
 from cages_dist.backends.connection import WorkerConnection
 from cages_dist.backends.machine import cores, local_thread_limits, thread_limits
-from cages_dist.backends.pooled import Pool, PooledBackend
+from cages_dist.backends.pool import Pool
+from cages_dist.backends.pooled import PooledBackend
 from cages_dist.backends.ray import cluster, session
 from cages_dist.backends.ray.addressing import addressed, for_nested_tasks
 from cages_dist.backends.ray.attached import AttachedConnection, find_actor

@@ -101,10 +101,11 @@ class Journal:
         self.ledger = ledger
         self._open(self.run_dir)
 
-    def append(self, entry: Entry) -> None:
-        if self._file:
-            self._write(self._file, entry.encode())
-        self.ledger.apply(entry)
+    def append(self, *entries: Entry) -> None:
+        if self._file and entries:
+            self._write(self._file, b"".join(entry.encode() for entry in entries))
+        for entry in entries:
+            self.ledger.apply(entry)
 
     def sync(self) -> None:
         if self._file and self._unsynced:

@@ -254,9 +254,9 @@ def test_replicas_cap_a_source_and_workers_cap_them_all(start, pooled):
     run = start(pooled, Source("a", forever, replicas=1), forever, workers=2)
     run.submit("a")
     run.until(run.backend.room)
-    assert run.backend.room() == ["b"]
+    assert run.backend.room() == {"b": 1}
     run.submit("b")
-    assert run.backend.room() == []
+    assert run.backend.room() == {}
 
 
 def test_workers_are_small_and_keep_to_their_threads(start, pooled, monkeypatch):

@@ -1,0 +1,61 @@
+"""Finds queries for the free workers: second tries first, and then a batch from the search."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from functools import partial
+from itertools import islice
+
+from cages_dist.core.records import Query
+from cages_dist.driver.dispatcher import Dispatcher
+from cages_dist.driver.limits import Clock, Limits
+from cages_dist.driver.pace import Pace
+from cages_dist.driver.recorder import Recorder
+from cages_dist.driver.triage import Triage
+
+
+class Chooser:
+    """The driver's side of the search. It asks at its own `Pace`, and within the `limits`."""
+
+    def __init__(
+        self,
+        recorder: Recorder,
+        dispatcher: Dispatcher,
+        triage: Triage,
+        limits: Limits,
+        clock: Clock,
+    ) -> None:
+        self._recorder, self._dispatcher = recorder, dispatcher
+        self._optimizer, self._ledger = recorder.optimizer, recorder.ledger
+        self._triage, self._limits, self._pace = triage, limits, Pace(clock)
+
+    def choose(self, free: Mapping[str, int], workers: int) -> list[Query]:
+        """Queries that the optimizer counts as running, and that have yet to be journalled."""
+        dispatcher, recorder, pace = self._dispatcher, self._recorder, self._pace
+        sources = [name for name in self._ledger.tallies if name not in self._ledger.dropped]
+        count, room = pace.order(sources, free, workers, dispatcher.busy, dispatcher.queued)
+        results = len(self._optimizer.history)
+        if not pace.is_due(count, (set(room), workers), len(recorder.in_flight), results):
+            return []
+        queries: list[Query] = []
+        if not self._limits.used_up():
+            # The last evaluation that is allowed is chosen by itself, as it may be a check.
+            count = int(min(count, max(self._limits.evaluations_left - 1, 1)))
+            queries = list(islice(self._triage.second_tries(room), count))
+            queries = queries or self._propose(count, room, workers)
+        pace.chose(len(queries), missed=len(recorder.unlearnt))
+        return queries
+
+    def _propose(self, count: int, offered: Counter[str], workers: int) -> list[Query]:
+        room = {name: offered[name] for name in self._triage.allowed(offered)}
+        if allowance := self._limits.closing_allowance():
+            target = {name: 1 for name in room if name == self._ledger.target}
+            check = self._ask(1, target, workers, allowance)
+            if check or self._recorder.in_flight or self._recorder.unlearnt:
+                return check
+        return self._ask(count, room, workers, math.inf)
+
+    def _ask(self, count: int, room: dict[str, int], workers: int, allowance: float) -> list[Query]:
+        propose = self._optimizer.propose_batch
+        job = partial(propose, count, workers=workers, room=room, allowance=allowance)
+        return self._dispatcher.meanwhile(job) if room else []
