@@ -1,6 +1,6 @@
 """What a case of the benchmark is."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property, partial
 from importlib.util import find_spec
@@ -12,11 +12,11 @@ from cages_dist.core.criteria import Criteria, Direction, Objective
 from cages_dist.core.errors import CagesError
 from cages_dist.core.problem import Problem, Source
 from cages_dist.core.records import Evaluation
-from cages_dist.core.space import Parameter, Point
+from cages_dist.core.space import Choice, Parameter, Point
 
-TARGET_ONLY = "-target-only"
+TARGET_ONLY, THREE_LEVELS = "-target-only", "-three-levels"
 
-Kind = Literal["plain", "constrained", "fits", "fronts"]
+Kind = Literal["plain", "constrained", "fits", "fronts", "knobs", "choices"]
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,8 @@ class Case:
     strategy, give the paper's methods the initial design that its authors gave them. `packages`
     are the optional ones that its sources import. No method is tuned on a case that is `set_aside`.
     A `slow` target is not evaluated just to draw a curve. Several objectives score the
-    hypervolume of their front, up to the `reference` point.
+    hypervolume of their front, up to the `reference` point. A target with knobs has three `levels`:
+    the settings that one would list as sources instead, from the target's to the coarsest.
     """
 
     name: str
@@ -44,6 +45,7 @@ class Case:
     set_aside: bool = False
     slow: bool = False
     reference: tuple[float, ...] = ()
+    levels: tuple[Mapping[str, float], ...] = ()
 
     @cached_property
     def criteria(self) -> Criteria:
@@ -52,9 +54,18 @@ class Case:
 
     @property
     def kind(self) -> Kind:
+        if self.levels:
+            return "knobs"
+        if any(isinstance(each, Choice) for each in self.criteria.space.parameters.values()):
+            return "choices"
         if len(self.criteria.directions) > 1:
             return "fronts"
         return "fits" if self.criteria.fit else "plain" if self.criteria.is_plain else "constrained"
+
+    @property
+    def may_lack_an_answer(self) -> bool:
+        """Whether a run may end without a feasible point, and so without a value."""
+        return self.kind != "fronts" and bool(self.criteria.constraints)
 
     def score(self, parameters: Point, observed: float) -> float:
         """The true value of a point at which the target gave `observed`."""
@@ -78,13 +89,22 @@ class Case:
                 )
 
     def target_only(self) -> "Case":
-        """The same starts, noise and budget, without the cheap sources."""
+        """The same starts, noise and budget, without the cheap sources and the knobs."""
+        summary = f"{self.name} without its cheap sources"
+        return self._at_levels(TARGET_ONLY, summary, self.levels[:1])
 
+    def three_levels(self) -> "Case":
+        """The same, with a plain source for each of the levels."""
+        return self._at_levels(THREE_LEVELS, f"{self.name} at three settings", self.levels)
+
+    def _at_levels(
+        self, suffix: str, summary: str, levels: Sequence[Mapping[str, float]]
+    ) -> "Case":
         def problem(seed: int) -> Problem:
             full = self.problem(seed)
             return Problem(
                 full.parameters,
-                [full.target],
+                [_set_to(full.target, level) for level in levels] or [full.target],
                 objective=full.objective,
                 direction=full.direction,
                 constraints=full.constraints,
@@ -92,22 +112,31 @@ class Case:
                 name=full.name,
             )
 
-        summary = f"{self.name} without its cheap sources"
-        return replace(self, name=self.name + TARGET_ONLY, summary=summary, problem=problem)
+        return replace(self, name=self.name + suffix, summary=summary, problem=problem, levels=())
+
+
+def _set_to(source: Source, level: Mapping[str, float]) -> Source:
+    return Source(
+        " and ".join(f"{name} {setting:.3g}" for name, setting in level.items()),
+        lambda point: source.simulator({**point, **level}),
+        cost=source.cost_at(dict(level)),
+    )
 
 
 def seeded_problem(
     seed: int,
-    parameters: Mapping[str, Parameter],
+    parameters: Mapping[str, Parameter | Choice],
     sources: Iterable[Source],
     direction: Direction = "minimize",
     *,
     objective: Objective = None,
     constraints: Sequence[str] = (),
+    best: Mapping[str, Collection[Any]] | None = None,
 ) -> Problem:
     """A problem started as the paper starts Rosenbrock: anywhere in the middle 60% of the box.
 
-    A start that breaks a known constraint is drawn again.
+    A start that breaks a known constraint is drawn again. Each choice starts on any of its
+    alternatives but the `best` ones.
     """
     stated = partial(
         Problem,
@@ -120,4 +149,9 @@ def seeded_problem(
     domain, rng = stated().domain, np.random.RandomState(seed)
     while not domain.allows(x := 0.2 + 0.6 * rng.rand(domain.space.dimensions)):
         pass
-    return stated(start=domain.space.decode(x))
+    start = domain.space.decode(x)
+    for name, choice in parameters.items():
+        if isinstance(choice, Choice):
+            others = [each for each in choice.alternatives if each not in (best or {})[name]]
+            start[name] = others[rng.randint(len(others))]
+    return stated(start=start)

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 
 from cages_dist.bench import output_standings, published
-from cages_dist.bench.case import TARGET_ONLY
+from cages_dist.bench.case import TARGET_ONLY, Case
+from cages_dist.bench.knob_standings import knobs
 from cages_dist.bench.methods import peers_for
 from cages_dist.bench.published import bias
 from cages_dist.bench.standings import bbob_table, headline, rivals, tally
@@ -22,6 +23,10 @@ VERDICTS = (
     "*Level*: ahead of each, or within one such standard error. *Behind*: anything else."
 )
 SET_ASIDE = "† Set aside: `cages` was not tuned on this problem."
+CHOICES = (
+    "No choice starts on its best alternative. Under constraints, only feasible evaluations of the "
+    "target score, and a run without one is given the worst final value of any run on its problem."
+)
 BBOB = (
     "COCO's bbob functions at d = 10, with a budget of 60 target evaluations. The cheap source "
     "costs a tenth as much, and is the target shifted by about 1% of the box and rescaled. Seeds "
@@ -62,7 +67,7 @@ def _standings(comparisons: Sequence[Comparison]) -> list[str]:
             parts += section(members)
     if any(each.case.set_aside for each in comparisons):
         parts.append(SET_ASIDE)
-    if any(each.case.kind in {"plain", "constrained"} for each in comparisons):
+    if any(each.case.kind not in {"fits", "fronts"} for each in comparisons):
         parts.append(VERDICTS)
     return parts
 
@@ -75,11 +80,17 @@ def _plain(comparisons: Sequence[Comparison]) -> list[str]:
     return parts
 
 
+def _choices(comparisons: Sequence[Comparison]) -> list[str]:
+    return ["## Choices", headline(comparisons), f"`cages` is {tally(comparisons)}.", CHOICES]
+
+
 SECTIONS = {
     "plain": _plain,
     "constrained": output_standings.constrained,
     "fits": output_standings.fits,
     "fronts": output_standings.fronts,
+    "knobs": knobs,
+    "choices": _choices,
 }
 
 
@@ -108,11 +119,10 @@ def _full_tables(comparisons: Sequence[Comparison]) -> list[str]:
         parts.append(bias.RULE)
     for each in comparisons:
         case = each.case
-        sources = ", ".join(
-            f"{source.name} ({'varies' if callable(source.cost) else f'{source.cost:g}'})"
-            for source in case.problem(0).sources
-        )
+        sources = _sources(case)
         facts = f"Budget {case.budget:g}. Sources and costs, the target first: {sources}."
+        if case.levels:
+            facts += f" {_knobs(case)} The three levels: {_sources(case.three_levels())}."
         if case.reference:
             facts += f" The hypervolume's reference point is {case.reference}."
         parts += [
@@ -121,3 +131,17 @@ def _full_tables(comparisons: Sequence[Comparison]) -> list[str]:
             each.table(),
         ]
     return parts
+
+
+def _sources(case: Case) -> str:
+    return ", ".join(
+        f"{source.name} ({'varies' if callable(source.cost) else f'{source.cost:.3g}'})"
+        for source in case.problem(0).sources
+    )
+
+
+def _knobs(case: Case) -> str:
+    source = case.problem(0).target
+    ranges = (f"{knob.name} from {knob.cheapest:g} to {knob.target:g}" for knob in source.knobs)
+    least = source.cost_at({knob.name: knob.cheapest for knob in source.knobs})
+    return f"Knobs: {' and '.join(ranges)}, at a cost from {least:.3g} to 1."

@@ -4,25 +4,22 @@ import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 from dataclasses import dataclass
-from itertools import groupby, product
+from itertools import product
 from multiprocessing import active_children, get_context
 from pathlib import Path
 from signal import SIG_IGN, SIGINT, signal
-from tempfile import TemporaryDirectory
 
 from cages_dist.bench.case import Case
 from cages_dist.bench.methods import METHODS, methods_for, peers_for
 from cages_dist.bench.peers import require_peer
 from cages_dist.bench.runs import Curve, Run, run_path
-from cages_dist.bench.scoring import count_broken, curve_of
+from cages_dist.bench.scoring import count_broken
+from cages_dist.bench.strategy_runs import run_strategy
 from cages_dist.bench.suite import find_case
 from cages_dist.core.errors import CagesError, InputError, unknown
 from cages_dist.core.result import Result
 from cages_dist.core.space import Point
-from cages_dist.driver import optimize
 from cages_dist.search.isolation import isolated
-from cages_dist.storage.journal import JOURNAL, Ledger
-from cages_dist.storage.journal.entries import ENTRY, Header
 
 
 @dataclass(frozen=True)
@@ -37,7 +34,7 @@ class Job:
             if peer := peers_for(case).get(self.method):
                 curve, points = peer.run(case, self.seed), list[Point]()
             else:
-                curve, result = _run_strategy(case, self.method, self.seed)
+                curve, result = run_strategy(case, self.method, self.seed)
                 points = _recommended(case, result) if case.criteria.constraints else []
         return Run(
             **vars(self),
@@ -106,40 +103,4 @@ def run_jobs(jobs: Sequence[Job], processes: int) -> Iterator[Run]:
 
 
 def strategy_curve(case: Case, strategy: str, seed: int) -> Curve:
-    return _run_strategy(case, strategy, seed)[0]
-
-
-def _run_strategy(case: Case, strategy: str, seed: int) -> tuple[Curve, Result]:
-    """Run the real driver, and score its front, or each recommendation that its journal holds."""
-    with TemporaryDirectory() as folder:
-        result = optimize(
-            case.problem(seed),
-            budget=case.budget,
-            goal=case.goal,
-            backend="inline",
-            workers=1,
-            cost="declared",
-            strategy=strategy,
-            strategy_options=case.options.get(strategy),
-            seed=seed,
-            run_dir=folder,
-            progress=False,
-        )
-        if result.stop_reason == "interrupted":
-            # The driver took the signal, but half a run is not a result.
-            raise SystemExit(130)
-        header, *lines = Path(folder, JOURNAL).read_bytes().splitlines()
-    if case.kind == "fronts":
-        return curve_of(case, result.evaluations), result
-    ledger, recommended = Ledger(Header.model_validate_json(header)), {}
-    for line in lines:
-        ledger.apply(ENTRY.validate_json(line))
-        if ledger.best:
-            recommended[ledger.spent] = ledger.best.id
-    evaluations = {each.id: each for each in result.evaluations}
-    curve = []
-    for best, costs in groupby(recommended, key=recommended.__getitem__):
-        chosen = evaluations[best]
-        assert chosen.value is not None
-        curve.append((next(costs), case.score(chosen.parameters, chosen.value)))
-    return curve, result
+    return run_strategy(case, strategy, seed)[0]

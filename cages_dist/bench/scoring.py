@@ -1,4 +1,4 @@
-"""Evaluates a problem with named outputs outside a run, and scores a list of evaluations."""
+"""Evaluates a problem outside a run, and scores a list of evaluations."""
 
 import logging
 from collections.abc import Iterable, Sequence
@@ -11,7 +11,7 @@ from cages_dist.core.problem import Problem, Source
 from cages_dist.core.records import Evaluation
 from cages_dist.core.space import Point
 from cages_workers.simulators import Simulator
-from cages_workers.values import as_outputs
+from cages_workers.values import interpret
 
 log = logging.getLogger(__name__)
 
@@ -28,11 +28,13 @@ def evaluate(problem: Problem, source: Source, point: Point) -> Evaluation:
         role="benchmark",
     )
     try:
-        outputs = as_outputs(Simulator(source.simulator, source.args, source.kwargs)(point))
+        found = interpret(0, Simulator(source.simulator, source.args, source.kwargs)(point))
     except Exception as error:
         log.warning("source %s failed: %r", source.name, error)
         return failure
-    return problem.criteria.judged(replace(failure, status="ok", outputs=Point(outputs)))
+    outputs = Point(found.outputs or {})
+    measured = replace(failure, status=found.status, value=found.value, outputs=outputs)
+    return problem.criteria.judged(measured)
 
 
 def curve_of(case: Case, evaluations: Sequence[Evaluation]) -> Curve:

@@ -52,7 +52,7 @@ def rivals(comparison: Comparison) -> list[Pairing]:
     """
     pairings = (pair(comparison, peer) for peer in peers_for(comparison.case))
     found = [each for each in pairings if len(each.seeds) > 1]
-    if comparison.case.kind != "constrained":
+    if not comparison.case.may_lack_an_answer:
         found = [each for each in found if np.isfinite(each.theirs).all()]
     return sorted(found, key=lambda each: each.lead.mean())
 

@@ -21,6 +21,8 @@ GROUPS = {
     "constrained": _outside("constrained"),
     "fits": _outside("fits"),
     "fronts": _outside("fronts"),
+    "knobs": _outside("knobs"),
+    "choices": _outside("choices"),
     "bbob": tuple(case.name for case in bbob.CASES),
     # A rough task, a poor source, a coarse mesh, an ill-conditioned bowl and a multimodal one.
     "quick": ("lander", "cell", "heatsink", "bbob-f10", "bbob-f17"),

@@ -42,7 +42,7 @@ class Comparison:
     def finals(self, method: str) -> Array:
         """Shape (seeds,). Under constraints, a run without an answer is as bad as the worst."""
         finals = self.values(method, self.case.budget)
-        if self.case.kind != "constrained":
+        if not self.case.may_lack_an_answer:
             return finals
         every = np.hstack([self.values(each, self.case.budget) for each in self.runs])
         return np.where(np.isnan(finals), self.sign * np.fmax.reduce(self.sign * every), finals)
@@ -81,7 +81,7 @@ class Comparison:
         header = ["method", "seeds", *(f"at cost {cost:g}" for cost in costs), "median", "worst"]
         if case.goal is not None:
             header += [f"reach {case.goal:g}", "cost to reach", "worst cost"]
-        if case.kind == "constrained":
+        if case.may_lack_an_answer:
             header.append("feasible")
         rows = []
         for method, runs in self.runs.items():
@@ -92,7 +92,7 @@ class Comparison:
             row += [f"{np.median(final):.5g}", f"{self.sign * (self.sign * final).max():.5g}"]
             if case.goal is not None:
                 row += self._goal_cells(method)
-            if case.kind == "constrained":
+            if case.may_lack_an_answer:
                 row.append(count_of(self.answered(method)))
             rows.append(row)
         return markdown(header, rows)

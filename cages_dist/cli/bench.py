@@ -23,6 +23,9 @@ def bench(
             "constrained: weld, reducer, hs100, hs106, section, electrodes, and the set-aside "
             "hs83, hs113 and plate. fits: kowalik, osborne, pulses, slab, and the set-aside "
             "lanczos and kinetics. fronts: carside, osy, polar, and the set-aside crash. "
+            "knobs: heatsink-mesh, bracket-mesh, svr-samples, cheetah-step, and the set-aside "
+            "wing-panels and ignition-tolerance. choices: func3c, suzuki, spar, kernel, and the "
+            "set-aside goldstein and family. "
             "bbob: bbob-f01 to bbob-f24. quick: five cases that take minutes. CASE-target-only "
             "leaves out the cheap sources.",
         ),
@@ -35,10 +38,11 @@ def bench(
             metavar="NAME",
             help="A strategy, or the peer optuna, cma-es, cobyqa, cobyqa-cheap, two-stage or "
             "cma-cheap. The peers for constrained are cobyqa, cobyqa-inside, nomad and optuna; for "
-            "fits, dfo-ls; for fronts, optuna and nsga-ii. NAME-staged runs one of those on the "
-            "cheap source first. Repeat it, or use commas, for several; each skips the cases that "
-            "it does not suit. By default all, which takes hours; for quick, just cages, cobyqa, "
-            "two-stage and cma-cheap.",
+            "fits, dfo-ls; for fronts, optuna and nsga-ii; for choices, optuna and tpe. "
+            "NAME-staged runs one of those on the cheap source first. A knob is compared with "
+            "cages-target-only and cages-three-levels. Repeat it, or use commas, for several; each "
+            "skips the cases that it does not suit. By default all, which takes hours; for quick, "
+            "just cages, cobyqa, two-stage and cma-cheap.",
         ),
     ] = None,
     seeds: Annotated[int, Option(metavar="N", help="How many seeds.")] = 10,

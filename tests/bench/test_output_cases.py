@@ -30,7 +30,7 @@ def test_each_source_gives_all_that_is_needed_and_the_cheap_one_is_biased(name):
     assert CASES[name].target_only().kind == CASES[name].kind
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [*KINDS, "knobs", "choices"])
 def test_a_third_is_set_aside(kind):
     assert sum(CASES[name].set_aside for name in GROUPS[kind]) == round(len(GROUPS[kind]) / 3)
 

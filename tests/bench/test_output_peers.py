@@ -2,24 +2,27 @@ import math
 import signal
 
 import numpy as np
+import optuna
 import pytest
 
-from cages_dist import CagesError, LeastSquares, Parameter, Source
+from cages_dist import CagesError, Choice, LeastSquares, Parameter, Source
 from cages_dist.bench import runner
 from cages_dist.bench.case import Case, seeded_problem
-from cages_dist.bench.output_peers import OUTPUT_PEERS
+from cages_dist.bench.output_peers import OUTPUT_PEERS, samplers
 from cages_dist.bench.output_peers.stage import Stage
 from cages_dist.bench.runner import Job, missing_jobs
 
 CRITERIA = {
     # The optimum is 0.09, at (0.4, 0.7).
     "constrained": {"objective": "far", "constraints": ["first <= 0.4"]},
+    "choices": {"objective": "far", "best": {"way": ["straight"]}},
     "fits": {"objective": LeastSquares("offsets")},
     "fronts": {
         "objective": {"far": "minimize", "first": "minimize"},
         "constraints": ["first >= 0.1"],
     },
 }
+WAYS = {"shrunk": 0.1, "straight": 1, "negated": -1}
 
 
 def outputs(x, centre=0.7):
@@ -30,12 +33,20 @@ def toy(kind, budget, calls, target=outputs, **criteria):
     """Each evaluation's source and point is appended to `calls`."""
 
     def source(name, function, cost):
-        return Source(name, lambda p: calls.append((name, p["x"])) or function(p["x"]), cost=cost)
+        def simulator(p):
+            x = p["x"] * WAYS[p.get("way", "straight")]
+            calls.append((name, x))
+            return function(x)
+
+        return Source(name, simulator, cost=cost)
 
     def problem(seed):
         sources = [source("target", target, 1), source("cheap", lambda x: outputs(x, 0.65), 0.4)]
         stated = CRITERIA[kind] | criteria
-        return seeded_problem(seed, {"x": Parameter(0, 1, size=2)}, sources, **stated)
+        parameters = {"x": Parameter(0, 1, size=2)}
+        if kind == "choices":
+            parameters["way"] = Choice(list(WAYS))
+        return seeded_problem(seed, parameters, sources, **stated)
 
     return Case("toy", "", problem, budget=budget, reference=(1, 1))
 
@@ -44,20 +55,22 @@ def toy(kind, budget, calls, target=outputs, **criteria):
     ("name", "kind"), [(name, kind) for name, peer in OUTPUT_PEERS.items() for kind in peer.kinds]
 )
 def test_a_peer_begins_at_the_start_spends_its_budget_and_does_well(name, kind):
-    calls, peer, budget = [], OUTPUT_PEERS[name], 15 if "optuna" in name else 40
+    calls, peer = [], OUTPUT_PEERS[name]
+    budget = 40 if "optuna" not in name else 20 if kind == "choices" else 15
     case = toy(kind, budget, calls)
     curve = peer.run(case, 0)
     cheap = budget if peer.staged else 0
     sources = ["cheap"] * cheap + ["target"] * round(budget - 0.4 * cheap)
     assert [source for source, _ in calls] == sources
-    assert calls[0][1] == pytest.approx(case.problem(0).start["x"])
+    start = case.problem(0).start
+    assert calls[0][1] == pytest.approx(start["x"] * WAYS[start.get("way", "straight")])
     assert curve[-1][0] <= budget + 1e-9
     tried = [outputs(x) for source, x in calls if source == "target"]
     if kind == "fronts":
         # The whole front has 0.828.
         assert 0.6 < curve[-1][1] < 0.828
     else:
-        best = min(each["far"] for each in tried if kind == "fits" or each["first"] <= 0.4)
+        best = min(each["far"] for each in tried if kind != "constrained" or each["first"] <= 0.4)
         assert curve[-1][1] == pytest.approx(best)
         assert best < (1e-10 if kind == "fits" else 0.11)
 
@@ -81,6 +94,25 @@ def test_failures_are_charged_and_left_behind(name):
     assert len(calls) == 30
     assert cost > 1
     assert math.isfinite(value)
+
+
+def test_a_sampler_asks_what_it_would_if_optuna_were_used_directly():
+    calls, asked = [], []
+    problem = toy("choices", 20, calls, constraints=["first <= 0.4"]).problem(0)
+    stage = Stage(problem, problem.target, 20)
+    samplers.tpe(stage, stage.start[None], radius=0.1, seed=3)
+
+    def objective(trial):
+        x = np.array([trial.suggest_float(f"x[{index}]", 0, 1) for index in range(2)])
+        asked.append(x * WAYS[trial.suggest_categorical("way", list(WAYS))])
+        trial.set_constraint("first", asked[-1][0] - 0.4)
+        return outputs(asked[-1])["far"]
+
+    study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=3))
+    first, second = problem.start["x"]
+    study.enqueue_trial({"x[0]": first, "x[1]": second, "way": problem.start["way"]})
+    study.optimize(objective, n_trials=20)
+    assert np.array([x for _, x in calls]) == pytest.approx(np.array(asked))
 
 
 def test_nomad_does_not_swallow_an_interrupt():

@@ -40,6 +40,18 @@ def test_a_problem_on_which_no_run_is_feasible_is_not_left_out():
     assert "best or level on 0 of 1 problems, and feasible in 0 of 2 runs" in text
 
 
+def test_choices_are_judged_against_each_way_of_running_each_sampler():
+    text = page(
+        [
+            comparison("spar", {"cages": (3, 5), "tpe": (4, None), "optuna-staged": (8, 6)}),
+            comparison("family", {"cages": (5, 6), "optuna": (1, 2), "tpe-staged": (8, 9)}),
+        ]
+    )
+    assert "| spar | lower | 0–1 | 4 ± 1 | tpe (of 2) | 6 ± 2 | 2 ± 1 | level |" in text
+    assert "| family † | higher | 0–1 | 5.5 ± 0.5 | tpe-staged (of 2) |" in text
+    assert "clearly best on 0, level on 1 and behind on 1" in text
+
+
 def test_a_fit_is_as_low_within_a_thousandth_of_the_better_peer():
     text = page(
         [

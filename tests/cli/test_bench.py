@@ -1,6 +1,7 @@
 import pytest
 
 from cages_dist.bench import case, runner
+from cages_dist.bench.methods import KNOB_PEERS
 from cages_dist.bench.output_peers import OUTPUT_PEERS
 from cages_dist.bench.peers import PEERS
 from cages_dist.bench.suite import GROUPS, OUTSIDE
@@ -57,7 +58,7 @@ def test_a_damaged_result_is_named(bench, tmp_path):
 
 def test_the_help_lists_every_case(bench):
     shown = bench("--help").out
-    names = [*GROUPS, *GROUPS["builtin"], *(each.name for each in OUTSIDE), *PEERS]
+    names = [*GROUPS, *GROUPS["builtin"], *(each.name for each in OUTSIDE), *PEERS, *KNOB_PEERS]
     names += [name.removesuffix("-staged") for name in OUTPUT_PEERS]
     assert [name for name in names if name not in shown] == []
 

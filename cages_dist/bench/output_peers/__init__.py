@@ -1,4 +1,4 @@
-"""Outside optimisers for constraints, fits and several objectives.
+"""Outside optimisers for constraints, fits, several objectives and choices.
 
 Each runs on the target alone, and, as `NAME-staged`, on the cheap source first.
 """
@@ -12,7 +12,7 @@ import numpy as np
 
 from cages_dist.bench.case import Case, Kind
 from cages_dist.bench.meter import Finished
-from cages_dist.bench.output_peers import solvers
+from cages_dist.bench.output_peers import samplers, solvers
 from cages_dist.bench.output_peers.stage import FailedStart, Stage
 from cages_dist.bench.peers import POLISH_RADIUS, RADIUS
 from cages_dist.bench.runs import Curve
@@ -69,9 +69,12 @@ _ON_THE_TARGET = {
     ),
     "optuna": OutputPeer(
         "Optuna's GPSampler, given the constraints and told that there is no noise",
-        solvers.optuna_gp,
+        samplers.gp,
         "optuna",
-        ("constrained", "fronts"),
+        ("constrained", "fronts", "choices"),
+    ),
+    "tpe": OutputPeer(
+        "Optuna's TPESampler, given the constraints", samplers.tpe, "optuna", ("choices",)
     ),
     "dfo-ls": OutputPeer("DFO-LS", solvers.dfo_ls, "dfols", ("fits",)),
     "nsga-ii": OutputPeer("pymoo's NSGA-II", solvers.nsga_ii, "pymoo", ("fronts",)),

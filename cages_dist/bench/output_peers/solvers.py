@@ -4,7 +4,6 @@ The local ones begin at the first, with a `radius` in shares of each range.
 """
 
 import signal
-import warnings
 from typing import Any
 
 import numpy as np
@@ -75,26 +74,6 @@ def dfo_ls(stage: Stage, starts: Array, radius: float, seed: int) -> None:
     dfols.solve(
         lambda x: stage.read(x).losses, starts[0], bounds=bounds, rhobeg=radius, do_logging=False
     )
-
-
-def optuna_gp(stage: Stage, starts: Array, radius: float, seed: int) -> None:
-    import optuna
-
-    optuna.logging.set_verbosity(optuna.logging.WARNING)
-    with warnings.catch_warnings(action="ignore", category=optuna.exceptions.ExperimentalWarning):
-        sampler = optuna.samplers.GPSampler(seed=seed, deterministic_objective=True)
-    directions = [optuna.study.StudyDirection.MINIMIZE] * len(stage.problem.criteria.directions)
-    study = optuna.create_study(sampler=sampler, directions=directions)
-    names = stage.problem.space.labels
-    for start in starts:
-        study.enqueue_trial(dict(zip(names, start.tolist(), strict=True)))
-    # It may ask for a point again, which is free, so it is given no more trials than are left.
-    for _ in range(stage.left):
-        trial = study.ask()
-        reading = stage.read_allowed(np.array([trial.suggest_float(name, 0, 1) for name in names]))
-        for number, excess in enumerate(reading.excess):
-            trial.set_constraint(str(number), excess)
-        study.tell(trial, reading.losses.tolist())
 
 
 def nsga_ii(stage: Stage, starts: Array, radius: float, seed: int) -> None:

@@ -1,4 +1,4 @@
-"""A peer's time on one source of a problem with named outputs."""
+"""A peer's time on one source of a problem."""
 
 from typing import NamedTuple
 

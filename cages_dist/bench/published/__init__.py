@@ -3,6 +3,6 @@
 The target costs 10. Its cheap source costs 1, and is made by the one rule in `bias`.
 """
 
-from cages_dist.bench.published import designs, regressions
+from cages_dist.bench.published import designs, mixtures, regressions
 
-CASES = (*designs.CASES, *regressions.CASES)
+CASES = (*designs.CASES, *regressions.CASES, *mixtures.CASES)

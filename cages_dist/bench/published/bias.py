@@ -9,7 +9,7 @@ import numpy as np
 from scipy.stats import median_abs_deviation
 
 from cages_dist.core.problem import Source
-from cages_dist.core.space import Array, Parameter, Point, Space
+from cages_dist.core.space import Array, Choice, Parameter, Point, Space
 
 SHIFT, SCALE, LEVEL = 0.04, 0.1, 0.1
 SAMPLES = 200
@@ -17,7 +17,8 @@ RULE = (
     f"The cheap source of a published problem evaluates it {SHIFT:.0%} of the way towards one "
     f"corner of the box. It then makes each output {SCALE:.0%} larger or smaller, and moves it up "
     f"or down by {LEVEL:.0%} of its spread: the median absolute deviation over the middle 60% of "
-    "the box. The seed draws the corner and the signs."
+    "the box. The seed draws the corner and the signs, afresh for each combination of choices, so "
+    "that the alternatives may come in the wrong order."
 )
 
 
@@ -25,17 +26,18 @@ RULE = (
 class Formula:
     """Named outputs as a `function` of the numbers x1, x2, …, each within its `bounds`.
 
-    The outputs that are `normalised` are given in units of their spread, as the peers need
-    constraints of like size.
+    A choice is given as the index of its alternative. The outputs that are `normalised` are given
+    in units of their spread, as the peers need constraints of like size.
     """
 
     function: Callable[[Array], Mapping[str, Any]]
-    bounds: Sequence[tuple[float, float]]
+    bounds: Sequence[tuple[float, float] | Parameter | Choice]
     normalised: Sequence[str] = ()
 
     @cached_property
     def space(self) -> Space:
-        return Space({f"x{n}": Parameter(*each) for n, each in enumerate(self.bounds, start=1)})
+        stated = (Parameter(*each) if isinstance(each, tuple) else each for each in self.bounds)
+        return Space({f"x{n}": each for n, each in enumerate(stated, start=1)})
 
     def sources(self, seed: int) -> list[Source]:
         return [
@@ -48,7 +50,8 @@ class Formula:
         return {name: outputs[name] / self._unit(name) for name in outputs}
 
     def biased(self, point: Point, seed: int) -> dict[str, Any]:
-        rng, x = np.random.default_rng(seed), self.space.encode(point)
+        x = self.space.encode(point)
+        rng = np.random.default_rng([seed, *(int(x[part].argmax()) for part in self.space.choices)])
         outputs = self.exact(self.space.decode(x + SHIFT * (rng.integers(2, size=len(x)) - x)))
         signs = rng.choice([-1, 1], (len(outputs), 2))
         return {

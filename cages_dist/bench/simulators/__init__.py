@@ -1,8 +1,8 @@
 """Cases on third-party simulators. They were fixed before any method ran on them.
 
-The target costs 1, or 10 if it has named outputs, and a cheap source about its share of the
-target's time. Each library is imported, and each model built, by the first evaluation in a process
-that needs it.
+The target costs 1, or 10 if it has named outputs or choices. A cheap source costs about its share
+of the target's time, or 1 if there are choices. Each library is imported, and each model built, by
+the first evaluation in a process that needs it.
 """
 
 from dataclasses import replace
@@ -11,14 +11,16 @@ from cages_dist.bench.simulators import (
     aerodynamics,
     batteries,
     calibrations,
+    choices,
     combustion,
     designs,
     finite_elements,
+    knobs,
     landing,
     learning,
     locomotion,
 )
 
 FIELDS = (locomotion, landing, batteries, aerodynamics, finite_elements, combustion, learning)
-MODULES = (*FIELDS, designs, calibrations)
+MODULES = (*FIELDS, designs, calibrations, knobs, choices)
 CASES = tuple(replace(case, slow=True) for module in MODULES for case in module.CASES)

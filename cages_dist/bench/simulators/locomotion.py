@@ -33,9 +33,13 @@ class Robot:
         self._start = env.data.qpos.copy(), env.data.qvel.copy()
         self.data, self.dt = env.data, float(env.dt)
         if coarse:
-            self._substeps = 2
-            self._model.opt.timestep = self.dt / 2
+            self.retime(self.dt, substeps=2)
             self._model.opt.integrator = mujoco.mjtIntegrator.mjINT_EULER
+
+    def retime(self, dt: float, substeps: int) -> None:
+        """From now on, hold each action for `dt` seconds, in so many steps of the physics."""
+        self.dt, self._substeps = dt, substeps
+        self._model.opt.timestep = dt / substeps
 
     def reset(self) -> None:
         self._mujoco.mj_resetData(self._model, self.data)
@@ -68,8 +72,26 @@ def swimmer_return(point: Point, steps: int) -> float:
 
 
 def cheetah_return(point: Point, steps: int) -> float:
+    return _gait_return(_robot("HalfCheetah-v5"), point, steps)
+
+
+@cache
+def _retimed_cheetah() -> Robot:
+    return Robot("HalfCheetah-v5", coarse=False)
+
+
+def retimed_cheetah_return(point: Point, timestep: float, seconds: float) -> float:
+    """With a new action at every step of the physics."""
+    robot = _retimed_cheetah()
+    robot.retime(timestep, substeps=1)
+    value = _gait_return(robot, point, round(seconds / timestep))
+    if robot.data.warning.number.any():
+        raise RuntimeError(f"the simulation is unstable with a step of {timestep:.3g} s")
+    return value
+
+
+def _gait_return(robot: Robot, point: Point, steps: int) -> float:
     """The return of a gait that drives each joint with a sine wave, scaled to 1,000 steps."""
-    robot = _robot("HalfCheetah-v5")
     robot.reset()
     cycles = point["hertz"] * robot.dt * np.arange(steps)[:, None] + np.append(0, point["phase"])
     actions = np.clip(point["offset"] + point["amplitude"] * np.sin(2 * np.pi * cycles), -1, 1)
