@@ -18,7 +18,10 @@ def check(
     ] = None,
     address: options.Address = None,
 ) -> None:
-    """Validate a study, and evaluate each source at the start, once on each kind of node."""
+    """Validate a study, and evaluate each source at the start, once on each kind of node.
+
+    A source with knobs is also tried at its cheapest settings.
+    """
     from cages_dist.cli.origins import load
 
     # Loaded before torch is, so that a slip in the file is reported at once.

@@ -30,6 +30,13 @@ def print_parameters(criteria: Criteria, record: Query | Evaluation) -> None:
             _print_entry(f"{knob.name} = {record.parameters[knob.name]}")
 
 
+def source_and_settings(criteria: Criteria, evaluation: Evaluation) -> str:
+    """Its source's name, followed by any settings in brackets."""
+    knobs = criteria.knobs.get(evaluation.source, ())
+    settings = ", ".join(f"{knob.name} = {evaluation.parameters[knob.name]}" for knob in knobs)
+    return f"{evaluation.source} ({settings})" if knobs else evaluation.source
+
+
 def print_outputs(heading: str, criteria: Criteria, evaluation: Evaluation) -> None:
     """Nothing, if the simulator returned a plain number."""
     if names := outputs_in_order(criteria, evaluation):

@@ -12,12 +12,14 @@ from rich.table import Table
 
 from cages_dist.backends import Backend, check_simulators, open_backend
 from cages_dist.backends.checks import attached
-from cages_dist.cli.origins import LIMITS, Origin
+from cages_dist.cli.origins import Origin
+from cages_dist.cli.points import source_and_settings
+from cages_dist.cli.trial_costs import print_outlook, review_knobs
 from cages_dist.cli.trial_outputs import review_outputs
 from cages_dist.core import standing
 from cages_dist.core.problem import Source
 from cages_dist.core.records import Evaluation, Query
-from cages_dist.core.terminal import UNITS, amount, console, printable
+from cages_dist.core.terminal import amount, console, printable
 from cages_dist.search.optimizer import Optimizer
 from cages_dist.storage.study.code import reporting_user_errors
 from cages_dist.storage.warm_start import read_earlier
@@ -26,7 +28,6 @@ from cages_workers.messages import Measurement, Task
 logger = logging.getLogger(__name__)
 
 _SEARCH_KEYS = {"budget", "cost", "seed", "strategy", "strategy_options"}
-_FEW_EVALUATIONS = 5
 
 
 def run_trial(origin: Origin, backend: str | None, address: str | None) -> bool:
@@ -37,8 +38,7 @@ def run_trial(origin: Origin, backend: str | None, address: str | None) -> bool:
     backend = backend or ("ray" if address or any(map(attached, problem.sources)) else "local")
     if backend == "ray":
         address = address or settings.get("address")
-    if "backend" in settings:
-        check_simulators(problem, settings["backend"])
+    check_simulators(problem, settings.get("backend", backend))
     out.print(_description(optimizer))
     if path := settings.get("warm_start"):
         columns = settings.get("warm_start_columns")
@@ -50,9 +50,10 @@ def run_trial(origin: Origin, backend: str | None, address: str | None) -> bool:
     works = False
     try:
         with console(stderr=True).status("Evaluating each source"):
-            evaluations, elsewhere = _evaluate_each(optimizer, backend, work_dir, address)
-        _print_results(optimizer, evaluations + elsewhere)
-        spelt_well = review_outputs(problem.criteria, evaluations)
+            evaluations, coarse, elsewhere = _evaluate_each(optimizer, backend, work_dir, address)
+        _print_results(optimizer, evaluations + coarse + elsewhere)
+        spelt_well = review_outputs(problem.criteria, evaluations + coarse)
+        review_knobs(optimizer, evaluations, coarse)
         works = _all_succeeded(evaluations + elsewhere) and spelt_well
     finally:
         if works or not any(work_dir.iterdir()):
@@ -60,7 +61,7 @@ def run_trial(origin: Origin, backend: str | None, address: str | None) -> bool:
         else:
             out.print(printable(f"The commands' files and output are kept in {work_dir}"))
     if works:
-        _print_outlook(origin, optimizer, evaluations)
+        print_outlook(origin, optimizer, evaluations)
     elif (usual := settings.get("backend", backend)) != backend:
         out.print(
             f"This was on the backend {backend!r}. To try the study's, add --backend {usual}."
@@ -70,8 +71,11 @@ def run_trial(origin: Origin, backend: str | None, address: str | None) -> bool:
 
 def _description(optimizer: Optimizer) -> str:
     problem, space = optimizer.problem, optimizer.problem.space
-    start = zip(space.columns[:12], space.flatten(problem.first_point), strict=False)
-    numbers = ", ".join(f"{name} = {value:.6g}" for name, value in start)
+    start = zip(space.columns[:12], space.cells(problem.first_point), strict=False)
+    numbers = ", ".join(
+        f"{name} = {value if name in space.choice_of else format(value, '.6g')}"
+        for name, value in start
+    )
     aim = standing.aim(problem.criteria)
     more = ", ..." if space.columns[12:] else "."
     return printable(f"{aim} (d = {space.dimensions}), from {numbers}{more}")
@@ -79,23 +83,29 @@ def _description(optimizer: Optimizer) -> str:
 
 def _evaluate_each(
     optimizer: Optimizer, backend: str, work_dir: Path, address: str | None
-) -> tuple[list[Evaluation], list[Evaluation]]:
-    """One evaluation of each source, and those on a cluster's other kinds of node."""
+) -> tuple[list[Evaluation], list[Evaluation], list[Evaluation]]:
+    """One evaluation of each source, those at the cheapest settings, and those on other nodes."""
     problem, ids = optimizer.problem, itertools.count()
     workers = open_backend(backend, problem, workers=1, work_dir=work_dir, address=address)
     with closing(workers):
         first = [_evaluate(optimizer, workers, source, next(ids)) for source in problem.sources]
+        turned = [source for source in problem.sources if source.knobs]
+        coarse = [_evaluate(optimizer, workers, each, next(ids), position=0) for each in turned]
     if backend != "ray":
-        return first, []
+        return first, coarse, []
     from cages_dist.backends.ray.tour import untried_nodes
 
     tried = {each.source: each.node for each in first}
     with closing(untried_nodes(problem, tried, work_dir, address)) as tour:
-        return first, [_evaluate(optimizer, there, source, next(ids)) for source, there in tour]
+        others = [_evaluate(optimizer, there, source, next(ids)) for source, there in tour]
+    return first, coarse, others
 
 
-def _evaluate(optimizer: Optimizer, backend: Backend, source: Source, number: int) -> Evaluation:
-    point = optimizer.problem.first_point
+def _evaluate(
+    optimizer: Optimizer, backend: Backend, source: Source, number: int, position: float = 1
+) -> Evaluation:
+    """At the start, with every knob at the `position`."""
+    point = source.with_settings(optimizer.problem.first_point, [position] * len(source.knobs))
     with reporting_user_errors(f"source {source.name!r}"):
         declared = source.cost_at(point) or 0.0
         source.noise_at(point)
@@ -123,7 +133,7 @@ def _print_results(optimizer: Optimizer, evaluations: list[Evaluation]) -> None:
         value = "-" if each.value is None else f"{each.value:.8g}"
         costs = (each.cost, each.cpu_seconds, each.wall_seconds)
         table.add_row(
-            printable(each.source),
+            printable(source_and_settings(optimizer.problem.criteria, each)),
             value if each.status == "ok" else each.status,
             *("-" if cost is None else amount(cost) for cost in costs),
             *([printable(each.node or "-")] if with_nodes else []),
@@ -142,26 +152,3 @@ def _all_succeeded(evaluations: list[Evaluation]) -> bool:
 
 def _spans_nodes(evaluations: list[Evaluation]) -> bool:
     return len({each.node for each in evaluations if each.node}) > 1
-
-
-def _print_outlook(origin: Origin, optimizer: Optimizer, evaluations: list[Evaluation]) -> None:
-    target, *cheap = evaluations
-    # Times this short are mostly the noise of the measurement.
-    comparable = optimizer.cost_unit == "declared" or target.cost > 0.05
-    for each in cheap:
-        if comparable and each.cost > target.cost:
-            logger.warning(
-                "%r costs more than the target, %r. The first source is the target: is the "
-                "order right?",
-                each.source,
-                target.source,
-            )
-    console().print("Every source works.")
-    if optimizer.budget and target.cost:
-        count = int(optimizer.budget / target.cost)
-        budget = f"{amount(optimizer.budget)}{UNITS[optimizer.cost_unit]}"
-        console().print(f"The budget, {budget}, is worth {count:,} evaluations of the target.")
-        if count < _FEW_EVALUATIONS:
-            logger.warning("that is too few for the search to get far")
-    elif not (origin.budgets or LIMITS & origin.settings.keys()):
-        console().print("No budget is set, so give one with --budget.")

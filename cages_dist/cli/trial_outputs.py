@@ -5,7 +5,7 @@ import logging
 from collections.abc import Iterator
 from dataclasses import replace
 
-from cages_dist.cli.points import print_outputs
+from cages_dist.cli.points import print_outputs, source_and_settings
 from cages_dist.core import standing
 from cages_dist.core.criteria import Criteria
 from cages_dist.core.records import Evaluation
@@ -26,7 +26,7 @@ def review_outputs(criteria: Criteria, evaluations: list[Evaluation]) -> bool:
     """
     target, *cheap = evaluations
     for each in evaluations:
-        print_outputs(f"Outputs of {each.source!r}:", criteria, each)
+        print_outputs(f"Outputs of {source_and_settings(criteria, each)!r}:", criteria, each)
     spelt_well = True
     for each in cheap:
         if each.status != "ok":
@@ -36,7 +36,7 @@ def review_outputs(criteria: Criteria, evaluations: list[Evaluation]) -> bool:
             logger.error(
                 "source %r gives %r but not %r, which looks misspelt. Use the same name as the "
                 "problem; or, if it is another quantity, a name that is less alike",
-                *(each.source, given, needed),
+                *(source_and_settings(criteria, each), given, needed),
             )
         _say_what_is_lacking(criteria, each, target)
     if target.status == "ok" and criteria.constraints:
@@ -58,13 +58,19 @@ def _slips(criteria: Criteria, cheap: Evaluation, target: Evaluation) -> Iterato
 
 
 def _say_what_is_lacking(criteria: Criteria, cheap: Evaluation, target: Evaluation) -> None:
+    title = source_and_settings(criteria, cheap)
     if lacking := _lacking(criteria, cheap):
         names = ", ".join(map(repr, lacking))
-        console().print(printable(f"{cheap.source!r} lacks {names}, and informs only the rest."))
+        console().print(printable(f"{title!r} lacks {names}, and informs only the rest."))
     # With its gaps filled and held to the target's standard, it shows what else is of no use.
-    filled = replace(cheap, source=target.source, outputs=Point(target.outputs | cheap.outputs))
+    filled = replace(
+        cheap,
+        source=target.source,
+        parameters=target.parameters,
+        outputs=Point(target.outputs | cheap.outputs),
+    )
     if target.status == "ok" and (fault := criteria.judged(filled).error):
-        logger.warning("source %r informs only the rest, as %s", cheap.source, fault)
+        logger.warning("source %r informs only the rest, as %s", title, fault)
 
 
 def _feasibility(criteria: Criteria, target: Evaluation) -> str:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from cages_dist.core.errors import InputError, unknown
+from cages_dist.core.errors import InputError, nearest_spelling, unknown
 from cages_dist.core.space import Array, Choice
 
 # With these, neither parsing nor evaluating can exhaust the stack.
@@ -23,6 +23,7 @@ _TOKEN = re.compile(
 _SPELLINGS = {"≤": "<=", "≥": ">=", "=": "==", "**": "^", "−": "-", "×": "*", "·": "*"}
 _SPELLINGS |= {"+-": "±", "+/-": "±", "≠": "!="}
 _OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
+_ARITHMETIC = {*_OPERATORS, "±", "(", "["}
 _ELEMENTWISE = ("abs", "sqrt", "exp", "log", "log10", "sin", "cos", "tan")
 _REDUCTIONS: dict[str, Callable[..., Any]] = {
     "min": np.min,
@@ -146,7 +147,13 @@ class _Parser:
         self._ahead = [*tokens, _Token("end", "", len(text))][::-1]
 
     def condition(self) -> list[Inequality]:
-        if test := self._test(until=""):
+        found = self._inequalities()
+        if self._ahead[-1].kind != "end":
+            self._fail("an operator or the end; give each constraint a text of its own")
+        return found
+
+    def _inequalities(self) -> list[Inequality]:
+        if test := self._test():
             # The margin is 1 or -1, as for a function that returns true or false.
             return [
                 Inequality(Node("number", detail=0.0), test._replace(detail=2 * test.detail - 1))
@@ -168,8 +175,6 @@ class _Parser:
                 left = right
         if not found:
             self._fail("an operator, or a comparison such as <= or >=")
-        if self._ahead[-1].kind != "end":
-            self._fail("an operator or the end; give each constraint a text of its own")
         return found
 
     def formula(self) -> Node:
@@ -208,7 +213,7 @@ class _Parser:
 
     def _atom(self) -> Node:
         if self._take("("):
-            inner = self._test(until=")") or self._sum()
+            inner = self._test() or self._sum()
             self._expect(")")
             return inner
         token = self._ahead[-1]
@@ -234,15 +239,22 @@ class _Parser:
             )
         return Node("table", (node,), np.array(choice.alternatives, dtype=float))
 
-    def _test(self, until: str) -> Node | None:
-        """A choice compared with an alternative or another choice, if just that comes next."""
-        ahead = self._ahead[:-6:-1]
-        count = next((at for at, each in enumerate(ahead) if each.text == until), 0)
-        if count < 3 or ahead[0].name not in self._choices or ahead[1].text not in {"==", "!="}:
+    def _test(self) -> Node | None:
+        """A choice compared with an alternative or another choice, if that comes next."""
+        left, operator, *rest = [*self._ahead[:-6:-1], *self._ahead[:1] * 4]
+        if operator.text not in {"==", "!="}:
             return None
-        left, operator, *right = ahead[:count]
-        choice, last = self._choices[left.name], right[-1]
-        if right[1:] and (right[0].text, last.kind) != ("-", "number"):
+        if not (choice := self._choices.get(left.name)):
+            if left.name and rest[0].kind == "text":
+                hint = nearest_spelling(left.name, list(self._choices))
+                self._point(
+                    f"only a choice can be compared with text, not {left.name!r}{hint}", left
+                )
+            return None
+        right = rest[: 2 if rest[0].text == "-" else 1]
+        last, count = right[-1], 2 + len(right)
+        # With a tolerance or more arithmetic, it is the choice's number that is compared.
+        if last.kind not in {"name", "number", "text"} or rest[len(right)].text in _ARITHMETIC:
             return None
         del self._ahead[-count:]
         if last.name in self._choices:

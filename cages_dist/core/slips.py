@@ -12,7 +12,9 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from cages_dist.core.errors import InputError, unknown
+from cages_dist.core.space import Space
 from cages_dist.core.spelling import fold
+from cages_dist.core.unsafe_texts import check_alternatives
 from cages_workers.placeholders import placeholder_pattern, read_template, words
 from cages_workers.program import PARAMETERS, Program
 
@@ -39,10 +41,13 @@ class PlaceholderCheck:
         self._program = program
         self._warned_for: set[str] | None = None
 
-    def check(self, point: Mapping[str, Any]) -> None:
+    def check(self, point: Mapping[str, Any], space: Space | None = None) -> None:
+        """At one point; and with the `space`, for every alternative of its choices too."""
         for slip in _Evidence(self._program, point).slips():
             if slip.is_certain:
                 raise InputError(slip.message)
+        if space:
+            check_alternatives(self._program, point, space.choice_of)
         self.warn(point)
 
     def warn(self, point: Mapping[str, Any]) -> None:

@@ -19,6 +19,7 @@ PARAMETER_PREFIX, OUTPUT_PREFIX = "parameters.", "outputs."
 MEASURED = ("value", "predicted_cost", "cpu_seconds", "wall_seconds", "started_at", "finished_at")
 
 _BEFORE = ("id", "source")
+FIRST_PARAMETER = len(_BEFORE)
 _VERDICTS = ("feasible", "pareto")
 _AFTER = (
     "cost",
@@ -88,10 +89,7 @@ def tabulate(result: "Result") -> tuple[list[str], list[list[Any]]]:
     for each in evaluations:
         facts = {**vars(each), "cost_unit": result.cost_unit, "pareto": each.id in front}
         row = [facts[name] for name in _BEFORE]
-        for name, parameter in space.parameters.items():
-            value = each.parameters[name]
-            row += [value] if parameter.size is None else value.tolist()
-        row += [*map(each.parameters.get, knobs), each.value]
+        row += [*space.cells(each.parameters), *map(each.parameters.get, knobs), each.value]
         for name, ends in outputs.items():
             row += _output_cells(each.outputs.get(name), ends)
         rows.append(row + [facts[name] for name in (*verdicts, *_AFTER)])

@@ -18,6 +18,10 @@ JSON_VERSION = 1
 def to_csv(result: Result) -> str:
     """A row per evaluation, earlier data first. Floats are written with all their digits."""
     headings, rows = table.tabulate(result)
+    for at, column in enumerate(result.space.columns, start=table.FIRST_PARAMETER):
+        for row in rows if column in result.space.choice_of else ():
+            # An empty cell would look like a gap.
+            row[at] = "None" if row[at] is None else row[at]
     text = io.StringIO()
     # Quoting all text keeps a cell whole in spreadsheets that split at semicolons.
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
@@ -48,6 +52,7 @@ def to_document(result: Result, constraint_functions: Sequence[str] = ()) -> dic
         "constraints": [*(each.label for each in criteria.constraints), *constraint_functions],
         "parameters": {name: asdict(each) for name, each in result.parameters.items()},
         "sources": result.sources,
+        "knobs": {source: list(map(asdict, own)) for source, own in criteria.knobs.items()},
         "best_value": result.best_value,
         "best_parameters": as_json_data(result.best_parameters),
         "best_outputs": as_json_data(result.best_outputs),

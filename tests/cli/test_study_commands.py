@@ -244,3 +244,30 @@ def test_the_example_runs_and_its_export_starts_another_run(cages):
     for command in (["report"], ["export", "--format", "csv"]):
         assert "not be overwritten" in cages(*command, "first", "--out", "first/journal.jsonl")[1]
     assert "unknown --format 'xlsx'" in cages("export", "first", "--out", "all.xlsx")[1]
+
+
+@pytest.mark.parametrize(
+    ("returned", "cost", "code", "words"),
+    [
+        (
+            "1 / p['cells']",
+            "cells^2",
+            0,
+            r"from m = steel.*\(cells = 8\) +0.125 +64 .*= 2\) +0.5 +4 ",
+        ),
+        ("1 / (p['cells'] - 2)", "cells", 0, r"warning: 'mesh \(cells = 2\)' failed: ZeroDivision"),
+        ("1 / (p['cells'] - 8)", "cells", 1, "error: source 'mesh': ZeroDivision"),
+        ("len(p['m'])", "cells", 0, "does the simulator read it"),
+        ("p['cells']", "8 / cells", 0, "are the ends the right way round"),
+    ],
+)
+def test_check_tries_a_knob_at_both_ends(cages, tmp_path_factory, returned, cost, code, words):
+    module = tmp_path_factory.mktemp("knob").name
+    Path(f"{module}.py").write_text(f"def solve(p):\n    return {returned}\n")
+    Path("study.toml").write_text(
+        f'[parameters]\nm = {{ choices = ["steel", "brass"] }}\n'
+        f'[sources.mesh]\npython = "{module}.py:solve"\ncost = "{cost}"\n'
+        'knob = { name = "cells", cheapest = 2, target = 8, integer = true }\n'
+    )
+    exit_code, printed = cages("check", "--backend", "inline")
+    assert (exit_code, bool(re.search(words, printed, re.DOTALL))) == (code, True), printed

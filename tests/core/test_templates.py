@@ -2,8 +2,9 @@
 
 import pytest
 
-from cages_dist import Command
+from cages_dist import Choice, Command
 from cages_dist.core.errors import InputError
+from cages_dist.core.space import Space
 
 POINT = {"gain": 0.5, "größe": 2, "сила": 3, "長さ": 4, "w": [1.5, -2.0]}
 WIDE = ["utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be"]
@@ -104,3 +105,37 @@ def test_a_call_by_hand_warns_of_a_parameter_that_it_lacks(command, caplog):
 def test_a_programs_own_braces_pass_without_a_word(command, caplog, content):
     command(content).placeholders.check(POINT)
     assert not caplog.text
+
+
+@pytest.mark.parametrize("text", ["a b; touch made", "$(touch made) {gain}", "größe", ""])
+def test_an_alternative_reaches_the_program_as_it_is(tmp_path, text):
+    script = 'printf "%s|%s|%s" "$1" "$CHOICE" "$2" > got; echo 1'
+    arguments = ["sh", "-c", script, "sh", "{m}", "{on:>5}"]
+    made, point = Command(arguments, env={"CHOICE": "{m}"}), {"m": text, "on": True, "gain": 1}
+    made.placeholders.check(point, Space({"m": Choice([text, None])}))
+    made.program(point, tmp_path / "here")
+    assert (tmp_path / "here" / "got").read_text("utf-8") == f"{text}|{text}| True"
+    assert not (tmp_path / "here" / "made").exists()
+
+
+@pytest.mark.parametrize(
+    ("content", "other", "message"),
+    [
+        ("a = {m:.2f}", "thin", "cannot hold 'thin': Unknown format code"),
+        ("#!/usr/bin/env bash\nsolve {m}", "a; b", "a shell would read it as code"),
+        ("é = {m}".encode("cp1252"), "größe", "save it as UTF-8"),
+        ("{größe} {m}".encode("cp1252"), "сила", "save it as UTF-8"),
+    ],
+)
+def test_a_placeholder_has_to_suit_every_alternative(command, content, other, message):
+    check, point = command(content).placeholders.check, POINT | {"m": 1.5}
+    check(point, Space({"m": Choice([1.5, 2])}))
+    with pytest.raises(InputError, match=message):
+        check(point, Space({"m": Choice([1.5, other])}))
+
+
+def test_a_shells_own_script_takes_only_plain_alternatives():
+    check = Command(["env", "/bin/bash", "-lc", "solve {m}"]).placeholders.check
+    check({"m": "a"}, Space({"m": Choice(["a", "-O2", "größe.dat"])}))
+    with pytest.raises(InputError, match="Pass it in `env`"):
+        check({"m": "a"}, Space({"m": Choice(["a", "cast iron"])}))

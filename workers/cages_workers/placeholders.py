@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 from cages_workers.charsets import WIDE, code_pages
 
+_NOT_UTF_8 = re.compile("[\udc80-\udcff]")
+
 
 class Template(NamedTuple):
     """A file's text, and the encoding that gives every one of its bytes back."""
@@ -16,6 +18,12 @@ class Template(NamedTuple):
 
     def filled(self, parameters: Mapping[str, Any]) -> bytes:
         return fill(self.text, parameters).encode(self.encoding, _keeping_errors(self.encoding))
+
+    def can_hold(self, word: str) -> bool:
+        """Whether it surely comes out in the file's own encoding, which may be unknown."""
+        is_unknown = self.encoding == "utf-8" and _NOT_UTF_8.search(self.text)
+        encoding = "ascii" if is_unknown else self.encoding
+        return word.encode(encoding, "ignore").decode(encoding) == word
 
 
 def read_template(content: bytes, names: Collection[str]) -> Template:
@@ -53,6 +61,11 @@ def words(match: re.Match[str], parameters: Mapping[str, Any]) -> list[str]:
     if match["escaped"]:
         return [match["escaped"]]
     value = parameters[match["name"]]
+    if isinstance(value, str | bool | None):
+        if match["index"]:
+            raise TypeError("a choice has no elements")
+        # In a format, a boolean would turn into a number.
+        return [format(str(value), match["format"] or "")]
     value = plain(value[int(match["index"])] if match["index"] else value)
     numbers = value if isinstance(value, list) else [value]
     return [format(number, match["format"] or "") for number in numbers]
@@ -61,7 +74,7 @@ def words(match: re.Match[str], parameters: Mapping[str, Any]) -> list[str]:
 def _readings(content: bytes, names: Collection[str]) -> Iterator[Template]:
     yield Template(text := content.decode(errors="surrogateescape"), "utf-8")
     encodings = [*WIDE] if b"\0" in content else []
-    if re.search("[\udc80-\udcff]", text):
+    if _NOT_UTF_8.search(text):
         encodings += code_pages("".join(names))
     for encoding in encodings:
         with suppress(UnicodeError):

@@ -14,7 +14,11 @@ from cages_dist.core.errors import InputError, nearest_spelling
 from cages_dist.core.spelling import fold
 
 # How people and other tools write what is neither text nor a number.
-_WORDS = {True: ("true", "yes"), False: ("false", "no"), None: ("none", "null", "nan", "")}
+_WORDS = {
+    True: ("true", "yes", "1"),
+    False: ("false", "no", "0"),
+    None: ("none", "null", "nan", ""),
+}
 
 
 @dataclass(frozen=True)
@@ -68,14 +72,11 @@ class Choice:
         """The alternative that a cell of a table or a word of a command line stands for."""
         with suppress(KeyError, TypeError):
             return self.alternatives[self._indices[written]]
-        text = str(written)
-        folded = fold(text)
-        meant: list[Any] = [text.strip()]
-        with suppress(ValueError):
-            meant.append(float(text))
-        alike = [each for each in self.alternatives if fold(str(each)) == folded]
-        meant += alike if len(alike) == 1 else []
-        meant += [each for each, words in _WORDS.items() if folded in words]
+        text = "" if written is None else str(written)
+        key = _loosely(text)
+        alike = [each for each in self.alternatives if _loosely(str(each)) == key]
+        meant = [text.strip(), *(alike if len(alike) == 1 else [])]
+        meant += [each for each, words in _WORDS.items() if key in words]
         for each in meant:
             if each in self._indices:
                 return self.alternatives[self._indices[each]]
@@ -92,10 +93,18 @@ class Choice:
         return InputError(f"expected one of {listed}{more}, got {reprlib.repr(value)}{hint}")
 
 
+def _loosely(text: str) -> str:
+    """Without what a spreadsheet changes: it turns "304" into 304.0, and drops the last digits."""
+    with suppress(ValueError):
+        return f"{float(text):.13g}"
+    return fold(text)
+
+
 def _checked(alternative: Any) -> Any:
     plain = alternative.item() if isinstance(alternative, np.generic) else alternative
-    finite = isinstance(plain, float) and math.isfinite(plain)
-    if not (finite or plain is None or isinstance(plain, str | int)):
+    # A subclass, such as an enumeration, would not come back from the journal.
+    finite = type(plain) is float and math.isfinite(plain)
+    if not (finite or plain is None or type(plain) in {str, int, bool}):
         raise InputError(
             "Choice: expected text, a finite number, a boolean or None, got "
             f"{reprlib.repr(plain)}. List a name for it, which the simulator looks up"

@@ -54,7 +54,7 @@ class Scale:
 
     def is_on_grids(self, numbers: Array) -> bool:
         """For numbers within the bounds."""
-        return bool((self._rounded(numbers) == numbers).all())
+        return not self.has_grids or bool((self._rounded(numbers) == numbers).all())
 
     def cleaned(self, numbers: Array) -> Array:
         """With those that miss their grid only by rounding put on it."""

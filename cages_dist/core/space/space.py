@@ -20,7 +20,8 @@ class Space:
     """The map between named values and the unit cube of the d coordinates that are free to move.
 
     `columns` names every number, fixed ones included, as `gain` or `w[3]`, and `parameter_of` gives
-    each one's own bounds. A choice is one column, which holds the index of its alternative.
+    each one's own bounds. A choice is one column, which holds the index of its alternative, and
+    `choice_of` has those columns alone.
 
     `labels` names the coordinates, and `column_of` (d,) gives each one's column. A choice has a
     coordinate for each alternative, as `material=steel`, which is 1 if it is chosen and else 0.
@@ -34,6 +35,7 @@ class Space:
             raise InputError(f"expected at most {MAX_DIMENSIONS} dimensions, got {count}")
         self.parameter_of = _elements(self.parameters)
         self.columns = list(self.parameter_of)
+        self.choice_of = {n: each for n, each in parameters.items() if isinstance(each, Choice)}
         offsets = accumulate((each.size or 1 for each in self.parameters.values()), initial=0)
         self._places = [
             (name, each, at if each.size is None else slice(at, at + each.size))
@@ -90,9 +92,11 @@ class Space:
 
     def contains(self, numbers: Array) -> bool:
         """Whether one number per column keeps the bounds and the grids."""
-        if np.count_nonzero((self._low <= numbers) & (numbers <= self._high)) < len(numbers):
-            return False
-        return not self._scale.has_grids or self._scale.is_on_grids(numbers[self._moving])
+        return self.within_bounds(numbers) and self._scale.is_on_grids(numbers[self._moving])
+
+    def within_bounds(self, numbers: Array) -> bool:
+        inside = (self._low <= numbers) & (numbers <= self._high)
+        return int(np.count_nonzero(inside)) == len(numbers)
 
     def split(self, numbers: Array) -> dict[str, Array]:
         """Each parameter's part (..., size) of the numbers (..., columns)."""
@@ -133,6 +137,13 @@ class Space:
     def unflatten(self, numbers: Array) -> Point:
         """Named values from one number per column."""
         return Point({name: each.value_of(numbers[place]) for name, each, place in self._places})
+
+    def cells(self, values: Mapping[str, Any]) -> list[Any]:
+        """One Python value per column, as people are shown them."""
+        cells = []
+        for name, each, _ in self._places:
+            cells += [values[name]] if each.size is None else values[name].tolist()
+        return cells
 
     def design(self, values: Mapping[str, Any]) -> Point:
         """The parameters alone, without the settings of any knobs."""

@@ -110,6 +110,7 @@ class Ledger:
             stop_message=self.stop.message if self.stop else None,
             utilisation=busy,
             run_dir=run_dir,
+            is_manual=self.is_manual,
         )
 
     def _launch(self, launch: entries.Launch) -> None:

@@ -1,5 +1,6 @@
 """Turns a study file into a problem and the settings of its run."""
 
+import difflib
 import json
 from dataclasses import replace
 from pathlib import Path
@@ -67,10 +68,10 @@ def _parameter(name: str, given: Any) -> Any:
             return given
         if "start" in given:
             raise InputError("a starting value goes in a table of its own, [start]")
-        for key in ("alternatives", "categories", "choice", "options", "values"):
+        for key in ("alternatives", "categories", "options", "values"):
             if isinstance(given.get(key), list):
                 raise _as_choice(f"unknown key {key!r}", given[key])
-        if "choices" in given:
+        if difflib.get_close_matches("choices", given):
             table = ChoiceTable.model_validate(given)
             return Choice(table.choices, unit=table.unit)
         return Parameter(**ParameterTable.model_validate(given).model_dump())

@@ -78,7 +78,8 @@ def read_sheet(name: str, problem: Problem, mapping: Mapping[str, str]) -> Sheet
     data, recognise = read_bytes(path, max_bytes=MAX_BYTES), recogniser(problem, mapping)
     if data.startswith(workbook.SIGNATURE):
         return workbook.from_workbook(data, sheet_name, recognise, MAX_BYTES)
-    names = [*problem.parameters, *problem.criteria.needed, *mapping]
+    names = [*problem.parameters, *problem.criteria.knob_names, *problem.criteria.needed, *mapping]
+    names += [str(one) for each in problem.space.choice_of.values() for one in each.alternatives]
     names += [source.name for source in problem.sources]
     names += [each.unit for each in problem.parameters.values() if each.unit]
     texts = decodings(data, names)

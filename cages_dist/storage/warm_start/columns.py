@@ -39,8 +39,9 @@ class MissingColumnError(InputError):
 class Columns:
     """A table's column numbers.
 
-    `parameters` are by element (`w[3]`), or by a vector's name. `outputs` are those that the
-    problem needs, and `extras` those that may hold others. An `exported` table is one of ours.
+    `parameters` are by element (`w[3]`), by a vector's name or by a knob's, and `choices` has the
+    choices among them by number. `outputs` are those that the problem needs, and `extras` those
+    that may hold others. An `exported` table is one of ours.
     """
 
     def __init__(self, header: list[str], renaming: Renaming, problem: Problem) -> None:
@@ -51,7 +52,13 @@ class Columns:
         self.constrained = bool(problem.criteria.constraints)
         self.parameters: dict[str, int] = {}
         self.facts: dict[str, int] = {}
+        self._point = [*problem.space.columns, *problem.criteria.knob_names]
         self._match()
+        self.choices = {
+            self.parameters[name]: choice
+            for name, choice in problem.space.choice_of.items()
+            if name in self.parameters
+        }
         self._check_unambiguous()
         free = {number: self.names[number] for number in self._free()}
         self.outputs, self.extras = find_outputs(free, problem.criteria, exact=self.exported)
@@ -66,7 +73,7 @@ class Columns:
 
     @cached_property
     def numeric(self) -> list[int]:
-        return [*self.parameters.values(), *self.results]
+        return [n for n in (*self.parameters.values(), *self.results) if n not in self.choices]
 
     @cached_property
     def unread(self) -> list[int]:
@@ -80,6 +87,22 @@ class Columns:
     def is_ours(self, number: int) -> bool:
         """Whether it is one of the columns that every export has."""
         return self.exported and fold(self.header[number]) in {*FACTS, "traceback"}
+
+    @cached_property
+    def design(self) -> list[int]:
+        """Those of the `parameters` that every source has, unlike a knob."""
+        knobs = self._problem.criteria.knob_names
+        return [number for name, number in self.parameters.items() if name not in knobs]
+
+    def holds_alternative(self, row: Row, number: int) -> bool:
+        """Whether a cell names one, however much it looks like a label or a comment."""
+        if number not in self.choices:
+            return False
+        try:
+            self.choices[number].read(row.cell(number))
+        except InputError:
+            return False
+        return True
 
     def first_in(self, row: Row) -> int:
         """The column in which the row begins. A table need not begin in a sheet's first."""
@@ -98,7 +121,7 @@ class Columns:
     def _match(self) -> None:
         """Exact headings are taken first, so that `K` and `k` can be two parameters."""
         spellings = dict(self._spellings())
-        elements = {name: spellings.pop(name) for name in self._problem.space.columns}
+        elements = {name: spellings.pop(name) for name in self._point}
         # In a table that is not ours, `cost` is the output's if an output has that name.
         needed = set() if self.exported else set(map(fold, self._problem.criteria.needed))
         facts = {
@@ -122,16 +145,18 @@ class Columns:
     def _spellings(self) -> Iterator[tuple[str, list[str]]]:
         space = self._problem.space
         prefixes = [PARAMETER_PREFIX] if self.exported else headings.PARAMETER_PREFIXES
-        others = set() if self.exported else set(space.columns)
-        for name, parameter in space.parameters.items():
-            indices = range(parameter.size or 0)
+        others = set() if self.exported else set(self._point)
+        stated = [(name, each.size, each.unit) for name, each in space.parameters.items()]
+        stated += [(name, None, None) for name in self._problem.criteria.knob_names]
+        for name, size, unit in stated:
+            indices = range(size or 0)
             for forms in ([name], *([f"{name}[{at}]", f"{name}_{at}"] for at in indices)):
                 column, forms = forms[0], forms[:1] if self.exported else forms
                 prefixed = [prefix + form for prefix in prefixes for form in forms]
                 prefixed = [
                     each for each in prefixed if each not in others or each == heading(column)
                 ]
-                if unit := parameter.unit:
+                if unit:
                     forms = [*forms, *(column + form.format(unit) for form in _WITH_UNIT)]
                 # Where a prefixed heading is there, the plain one is not the parameter's.
                 yield column, [each for each in prefixed if fold(each) in self._present] or forms
@@ -159,7 +184,7 @@ class Columns:
                 raise self._twins(twin, number)
         # Parameters that differ only in case cannot be told apart by a heading in a third spelling.
         alike = defaultdict(list)
-        for name in self._problem.space.columns:
+        for name in self._point:
             alike[fold(name)].append(name)
         for name, number in self.parameters.items():
             if len(twins := alike[fold(name)]) > 1 and name.strip() not in self.names[number]:
@@ -195,10 +220,11 @@ class Columns:
                 )
         if not (self.outputs or self.exported):
             missing += problem.criteria.needed
+        moving = {problem.space.columns[at] for at in problem.space.column_of}
         for name, parameter in problem.parameters.items():
             elements = [f"{name}[{index}]" for index in range(parameter.size or 0)] or [name]
-            if parameter.low < parameter.high and name not in given:
-                missing += [each for each in elements if each not in given]
+            if name not in given:
+                missing += [each for each in elements if each in moving and each not in given]
         if missing:
             raise self.lacking(missing)
 
@@ -210,8 +236,9 @@ class Columns:
         hint = f" (is it {quoted(nearest[0])}?)" if nearest else ""
         more = f", nor for {some(list(map(quoted, missing[1:])))}" if missing[1:] else ""
         ways = f"If a column holds it, {advice(nearest[0] if nearest else 'HEADING', first)}"
-        if first == "source" or first in problem.space.parameter_of:
-            constant = problem.target.name if first == "source" else "NUMBER"
+        if first == "source" or first in self._point:
+            value = "ALTERNATIVE" if first in problem.space.choice_of else "NUMBER"
+            constant = problem.target.name if first == "source" else value
             ways += f"; if it is the same in every row, {advice(first, '=' + constant)}"
         header = some([self.title(number) for number in range(len(self.header))])
         return MissingColumnError(

@@ -51,6 +51,7 @@ def bare(heading: str) -> str:
 def recogniser(problem: Problem, mapping: Mapping[str, str]) -> Recogniser:
     space = problem.space
     names = [*FACTS, *space.parameters, *space.columns, *problem.criteria.needed, *mapping]
+    names += problem.criteria.knob_names
     exact, known = set(names), set(map(fold, names))
 
     def recognise(cells: Iterable[Any]) -> int:

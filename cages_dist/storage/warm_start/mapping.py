@@ -41,19 +41,20 @@ def checked(mapping: Any) -> Mapping[str, str]:
 
 
 def rename(header: list[str], mapping: Mapping[str, str], problem: Problem) -> Renaming:
-    parameters = {*problem.parameters, *problem.space.columns}
+    stated = [*problem.parameters, *problem.criteria.knob_names]
+    parameters = {*stated, *problem.space.columns}
     sources = [source.name for source in problem.sources]
     renaming, find = Renaming(list(header)), _finder(header)
     for key, name in mapping.items():
         if name.startswith("=") and name not in {*parameters, *sources}:
             if key not in {"source", *parameters}:
-                raise _unknown(key, ["source", *problem.parameters])
+                raise _unknown(key, ["source", *stated])
             renaming.constants[key] = name[1:].strip()
         elif (number := find(key)) is not None:
             valid = {"", *FACTS, *_MEANINGS, *parameters}
             # Any other name is an output's, if there are outputs.
             if name.removeprefix(PARAMETER_PREFIX) not in valid and not problem.criteria.needed:
-                raise _unknown(name, [*problem.parameters, *_MEANINGS])
+                raise _unknown(name, [*stated, *_MEANINGS])
             renaming.names[number] = name or None
             renaming.mapped.add(number)
         else:

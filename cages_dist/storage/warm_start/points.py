@@ -1,19 +1,20 @@
-"""Reads where a row was evaluated: its source and its parameters."""
+"""Reads where a row was evaluated: its source, its parameters and the settings of its knobs."""
 
 import math
 from collections.abc import Sequence
-from typing import Any
-
-import numpy as np
+from contextlib import suppress
+from itertools import starmap
+from typing import Any, cast
 
 from cages_dist.core.errors import InputError, unknown
 from cages_dist.core.problem import Problem
-from cages_dist.core.space import Parameter, Point
+from cages_dist.core.space import Choice, Knob, Parameter, Point
 from cages_dist.core.spelling import fold
 from cages_dist.storage.warm_start.account import advice, quoted
 from cages_dist.storage.warm_start.columns import Columns
+from cages_dist.storage.warm_start.fates import fate_of, truth_of
 from cages_dist.storage.warm_start.headings import PARAMETER_PREFIXES
-from cages_dist.storage.warm_start.numbers import NumberReader, naming, starts_as_number
+from cages_dist.storage.warm_start.numbers import NumberReader, is_word, naming, starts_as_number
 from cages_dist.storage.warm_start.sheet import Row, text_of
 
 # Spreadsheets keep 15 digits, which can round a number on a bound to just outside it.
@@ -32,6 +33,7 @@ class PointReader:
     def __init__(self, problem: Problem, columns: Columns, numbers: NumberReader) -> None:
         self._space, self._columns, self._numbers = problem.space, columns, numbers
         self._sources = [source.name for source in problem.sources]
+        self._knobs, self._knob_names = problem.criteria.knobs, problem.criteria.knob_names
         self._constants = columns.renaming.constants
 
     def source(self, row: Row) -> str:
@@ -57,29 +59,39 @@ class PointReader:
             raise LeftOut(f"the problem has no source {quoted(given)}; {way}")
         raise InputError(f"{unknown('source', given, self._sources)}{f'; {way}' * bool(given)}")
 
-    def point(self, row: Row) -> Point:
-        """It may lie outside the bounds, as far as the model can place it."""
-        point = Point()
+    def point(self, row: Row, source: str) -> Point:
+        """It may lie outside the bounds, as far as the model can place it, or between steps."""
+        values = {}
         for name, parameter in self._space.parameters.items():
-            cells = self._cells(row, name, parameter).items()
-            numbers = [self._coordinate(column, parameter, cell) for column, cell in cells]
-            point[name] = numbers[0] if parameter.size is None else np.array(numbers)
+            if isinstance(parameter, Choice):
+                values[name] = self._alternative(name, parameter, self._cell(row, name))
+            else:
+                numbers = list(starmap(self._coordinate, self._cells(row, name, parameter).items()))
+                values[name] = numbers[0] if parameter.size is None else numbers
+        point = self._space.check(values, bounded=False)
+        point.update({knob.name: self._setting(row, knob) for knob in self._knobs.get(source, ())})
         return point
 
     def is_whole(self, row: Row) -> bool:
-        return all(map(row.text, self._columns.parameters.values()))
+        """Whether it has the whole design, and the settings that its source needs."""
+        columns, needless = self._columns, set(self._knob_names)
+        with suppress(InputError, LeftOut):  # Then it needs none.
+            needless -= {knob.name for knob in self._knobs.get(self.source(row), ())}
+        return all(
+            name in needless or row.text(number) or columns.holds_alternative(row, number)
+            for name, number in columns.parameters.items()
+        )
+
+    def _cell(self, row: Row, column: str, default: Any = None) -> Any:
+        number = self._columns.parameters.get(column)
+        return self._constants.get(column, default) if number is None else row.cell(number)
 
     def _cells(self, row: Row, name: str, parameter: Parameter) -> dict[str, Any]:
         columns = self._columns.parameters
         elements = [f"{name}[{index}]" for index in range(parameter.size or 0)] or [name]
         if name not in columns or elements[0] in columns:
             constant = self._constants.get(name)
-            return {
-                each: row.cell(columns[each])
-                if each in columns
-                else self._constants.get(each, constant)
-                for each in elements
-            }
+            return {each: self._cell(row, each, constant) for each in elements}
         cell = row.cell(columns[name])
         numbers: Sequence[Any] = self._numbers.read_list(cell) or [cell]
         if len(numbers) != len(elements):
@@ -87,7 +99,8 @@ class PointReader:
             raise InputError(f"{name!r}: expected a list of {len(elements)} numbers, got {got}")
         return dict(zip(elements, numbers, strict=True))
 
-    def _coordinate(self, column: str, parameter: Parameter, cell: Any) -> float:
+    def _coordinate(self, column: str, cell: Any) -> float:
+        parameter = cast(Parameter, self._space.parameter_of[column])
         low, high = parameter.low, parameter.high
         number = naming(repr(column), self._numbers.read, cell)
         if number is None and low < high:
@@ -104,7 +117,43 @@ class PointReader:
             if self._columns.exported:
                 raise LeftOut(f"its {column!r} is not a whole number")
             raise InputError(f"{column!r}: expected a whole number, got {number!r}")
-        return int(number) if parameter.integer else number
+        return number
+
+    def _alternative(self, name: str, choice: Choice, cell: Any) -> Any:
+        text, meant = text_of(cell), [cell]
+        if text not in choice.alternatives:
+            # Only the table knows what its commas and points mean, and it may be in any language.
+            if starts_as_number(text) and not is_word(text):
+                with suppress(InputError):
+                    meant = [self._numbers.read(cell)]
+            elif len(text) > 1 and (truth := truth_of(text)) is not None:
+                meant.append(truth)
+        for each in meant:
+            try:
+                return choice.read(each)
+            except InputError as error:
+                fault = str(error)
+        if text:
+            raise LeftOut(f"its {name!r} is none of the alternatives: {fault}")
+        if len(choice.alternatives) > 1:
+            raise InputError(f"{name!r}: expected one of its alternatives, got an empty cell")
+        return choice.alternatives[0]
+
+    def _setting(self, row: Row, knob: Knob) -> float:
+        name = knob.name
+        if name not in self._columns.parameters and name not in self._constants:
+            raise self._columns.lacking([name])
+        number = naming(repr(name), self._numbers.read, cell := self._cell(row, name))
+        if number is None:
+            got = text_of(cell) or "an empty cell"
+            raise InputError(f"{name!r}: expected the setting of this knob, got {got}")
+        low, high = sorted([knob.cheapest, knob.target])
+        number = next(
+            (e for e in (low, high) if math.isclose(number, e, rel_tol=_ROUNDING)), number
+        )
+        if not low <= number <= high:
+            raise LeftOut(f"its {name!r} is outside the knob's range, {low!r} to {high!r}")
+        return knob.check(number)
 
 
 def check_no_other_parameter(columns: Columns, rows: Sequence[Row]) -> None:
@@ -120,8 +169,11 @@ def check_no_other_parameter(columns: Columns, rows: Sequence[Row]) -> None:
         )
         if not (marked or number in between):
             continue
-        texts = {row.text(number) for row in rows} - {""}
-        if len(texts) > 1 and (marked or all(map(starts_as_number, texts))):
+        filled = [text for row in rows if (text := row.text(number))]
+        texts = set(filled)
+        # Unlike the notes that a person adds, a choice is in most rows, and is no verdict.
+        is_choice = len(filled) > len(rows) / 2 and not all(map(fate_of, texts))
+        if len(texts) > 1 and (marked or is_choice or all(map(starts_as_number, texts))):
             raise InputError(
                 f"column {columns.title(number)} holds a parameter that varies, and that the "
                 "problem lacks; add it to the problem, where it may be fixed, or if it makes no "

@@ -114,12 +114,19 @@ class TableReading:
             account.failed.add(row, "it has no value" if cause == NO_VALUE else cause)
         elif not self._columns.exported and _STAND_IN.fullmatch(repr(evaluation.value)):
             account.doubts.add(row, f"although its value, {evaluation.value:g}, may stand for none")
-        if not evaluation.feasible and not space.contains(space.flatten(evaluation.parameters)):
-            account.doubts.add(row, "only to inform the model, because it lies outside the bounds")
+        if not (evaluation.feasible or space.contains(at := space.flatten(evaluation.parameters))):
+            where = (
+                "between a parameter's steps" if space.within_bounds(at) else "outside the bounds"
+            )
+            account.doubts.add(row, f"only to inform the model, because it lies {where}")
 
     def _describe_columns(self) -> None:
         columns, account = self._columns, self._account
-        meanings = {number: f"parameter {name!r}" for name, number in columns.parameters.items()}
+        kinds = dict.fromkeys(self._problem.criteria.knob_names, "knob")
+        meanings = {
+            number: f"{kinds.get(name, 'parameter')} {name!r}"
+            for name, number in columns.parameters.items()
+        }
         meanings |= {number: f"the {name}" for name, number in columns.facts.items()}
         meanings |= dict.fromkeys(self._statuses.columns, "a status")
         for name, output in (columns.outputs | columns.extras).items():

@@ -48,11 +48,12 @@ class RowReader:
             raise LeftOut(told)
         if fate != "ok" and not self._points.is_whole(row):
             raise LeftOut(f"{told}, and a parameter is missing")
+        source = self._points.source(row)
         message = self._fact(row, "error") if row.text(self._columns.facts.get("error")) else None
         failure = Evaluation(
             id=identity,
-            source=self._points.source(row),
-            parameters=self._points.point(row),
+            source=source,
+            parameters=self._points.point(row, source),
             value=None,
             status="failed" if fate == "ok" else fate,
             error=str(message or told or NO_VALUE),
@@ -65,7 +66,7 @@ class RowReader:
             return failure
         # An output that was never recorded must not pass for a failure of the target.
         unrecorded = [name for name in self._criteria.needed if name not in self._columns.outputs]
-        if unrecorded and fate == "ok" and failure.source == self._criteria.target:
+        if unrecorded and fate == "ok" and self._criteria.is_target(failure):
             raise self._columns.lacking(unrecorded)
         outputs = self._outputs(row)
         value = self._number(row, "value")

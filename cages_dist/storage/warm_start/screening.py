@@ -72,18 +72,24 @@ class Screen:
         return kept
 
     def _is_comment(self, row: Row, sources: Collection[str]) -> bool:
-        first = row.text(self._columns.first_in(row))
-        is_marked = COMMENT.match(first) or _CELL_COMMENT.match(first)
-        return bool(is_marked) and first not in sources and not is_missing(first)
+        first = row.text(number := self._columns.first_in(row))
+        return bool(COMMENT.match(first) or _CELL_COMMENT.match(first)) and not (
+            first in sources or is_missing(first) or self._columns.holds_alternative(row, number)
+        )
 
     def _are_labels(self, rows: Sequence[Row], comments: Collection[str]) -> bool:
         """Whether the marks are part of the runs' names, as in #1, #2, #3."""
         data = [row for row in rows if not self._is_remark(row)]
         all_marked = len(data) > 1 and all(row.place in comments for row in data)
-        return all_marked and self._columns.first_in(data[0]) not in self._columns.numeric
+        known = {*self._columns.numeric, *self._columns.choices}
+        return all_marked and self._columns.first_in(data[0]) not in known
 
     def _is_remark(self, row: Row) -> bool:
-        texts = [text for text in map(row.text, self._columns.numeric) if text]
+        columns = self._columns
+        # Where there are only choices, a failure has no number at all.
+        if columns.choices and all(columns.holds_alternative(row, n) for n in columns.design):
+            return False
+        texts = [text for text in map(row.text, columns.numeric) if text]
         if len(texts) == 1 and " " in texts[0] and is_word(texts[0]):
             return True
         return not any(starts_as_number(text) or text.startswith(("=", "[", "(")) for text in texts)

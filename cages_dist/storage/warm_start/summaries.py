@@ -1,7 +1,7 @@
 """Tells the totals and averages that people put under a table from its evaluations."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -70,8 +70,12 @@ class _Judge:
         self._known: dict[str, list[float]] = {}
         self._start = columns.first_in(first)
         # A column that begins with such a word holds a setting, such as a kind of pooling.
-        places = [*columns.unread, *columns.parameters.values()]
-        self._places = [number for number in places if not _SETTING.fullmatch(first.text(number))]
+        places = [*columns.unread, *columns.design]
+        self._places = [
+            number
+            for number in places
+            if number in columns.choices or not _SETTING.fullmatch(first.text(number))
+        ]
         self._has_names = (
             self._start in columns.unread
             and self._start in self._places
@@ -79,19 +83,19 @@ class _Judge:
         )
 
     def by_label(self, row: Row) -> str | None:
-        for number in self._places:
+        for number in self._labels(row, self._places):
             if _SUMMARY.fullmatch(text := row.text(number)):
                 return f"{quoted(text)} marks it as a summary{self._way_out(number)}"
         return None
 
     def by_numbers(self, row: Row, above: Sequence[Row]) -> str | None:
-        is_named = any(_EXTREME.match(row.text(number)) for number in self._places)
+        is_named = any(_EXTREME.match(row.text(n)) for n in self._labels(row, self._places))
         if self.telling_name(row) and self._repeats(row, above):
             return "it only points out a row above it"
         statistic = self.statistic(row, above)
         # On a coarse grid, a true evaluation can hold the extremes by chance, so they need a label.
-        labels = filter(self._first.text, [self._start, *self._columns.parameters.values()])
-        places = self._places if statistic in _BLENDS else labels
+        labels = filter(self._first.text, [self._start, *self._columns.design])
+        places = self._labels(row, self._places if statistic in _BLENDS else labels)
         is_apart = any(_form(row.text(n)) != _form(self._first.text(n)) for n in places)
         if statistic and (is_named or is_apart or (row.after_gap and statistic in _BLENDS)):
             return f"it holds the {statistic} of each column above it"
@@ -116,7 +120,7 @@ class _Judge:
         """What the row's numbers are of the columns above it. A repeat is its own mean, so none."""
         values, table = np.array(self._values(row)), np.array(list(map(self._values, above)))
         given = ~np.isnan(values) & ~np.isnan(table).all(axis=0)
-        has_result = given[len(self._columns.parameters) :].any()
+        has_result = given[len(given) - len(self._columns.results) :].any()
         if len(above) < 2 or not has_result or self._repeats(row, above):
             return None
         for name, statistic in _STATISTICS.items():
@@ -126,6 +130,10 @@ class _Judge:
                 if np.allclose(values[given], statistic(table[:, given], axis=0), rounding, 0):
                     return name
         return None
+
+    def _labels(self, row: Row, places: Iterable[int]) -> list[int]:
+        """The places at which the row may have a label, as it has no alternative there."""
+        return [number for number in places if not self._columns.holds_alternative(row, number)]
 
     def _repeats(self, row: Row, above: Sequence[Row]) -> bool:
         return self._values(row) in map(self._values, above)

@@ -35,9 +35,9 @@ def stated_units(columns: Columns, apart: Mapping[int, str]) -> dict[int, str]:
 def check_units(columns: Columns, units: Mapping[int, str], problem: Problem) -> Iterator[str]:
     """Refuse a parameter in another unit, and yield a remark on units that cannot be checked."""
     stated = problem.parameters | problem.space.parameter_of
-    expected = {number: stated[name].unit for name, number in columns.parameters.items()}
+    expected = {n: stated[name].unit for name, n in columns.parameters.items() if name in stated}
     unchecked = []
-    for number in filter(units.__contains__, columns.numeric):
+    for number in filter(units.__contains__, [*columns.numeric, *columns.choices]):
         unit, ours = units[number], expected.get(number)
         if ours and not _is_same(unit, ours):
             raise InputError(
