@@ -49,6 +49,7 @@ class Grids:
     def __init__(self, grids: Sequence[Grid]) -> None:
         self.steps = np.array([each.stride / each.denominator for each in grids])
         self._origins = np.array([each.offset / each.denominator for each in grids])
+        self._are_integers = all(each[:3] == (0, 1, 1) for each in grids)
         self._small = all(
             each.denominator < _EXACT / 2 / max(1, -each.first, each.last) for each in grids
         )
@@ -57,6 +58,8 @@ class Grids:
 
     def nearest(self, numbers: Array) -> Array:
         """Shape (..., g), with no regard for where the grids end."""
+        if self._are_integers:  # Only a short cut. Adding 0 turns -0 into 0.
+            return numbers.round() + 0.0
         counts = ((numbers - self._origins) / self.steps).round()
         if not self._small:
             counts = np.frompyfunc(int, 1, 1)(counts)

@@ -2,6 +2,7 @@
 
 import reprlib
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
@@ -90,8 +91,10 @@ class Parameter:
             expected = "one number" if self.size is None else f"{self.size} numbers"
             raise InputError(f"expected {expected}, got {reprlib.repr(value)}")
         items = value.tolist() if isinstance(value, np.ndarray) else list(value)
-        plain = set(map(type, items)) == {float}
-        return items if plain else [finite_number("", each) for each in items]
+        if set(map(type, items)) <= {float, int}:
+            with suppress(OverflowError):  # Then the number at fault is named below.
+                return np.array(items, dtype=float)
+        return [finite_number("", each) for each in items]
 
     def check(self, number: float, *, bounded: bool) -> None:
         """Refuse a number that this element cannot take, or unless `bounded`, cannot be mapped."""

@@ -37,9 +37,10 @@ class Scale:
         numbers = self._origin + x * self._width
         if self._has_logs:
             np.exp(numbers, out=numbers, where=self._log)
-        numbers = self._rounded(numbers.clip(self.low, self.high))
         # Rounding must neither leave the bounds nor keep an optimum on a bound out of reach.
-        return np.where(x <= 0, self.low, np.where(x >= 1, self.high, numbers))
+        np.copyto(numbers, self.low, where=(x <= 0) | (numbers < self.low))
+        np.copyto(numbers, self.high, where=(x >= 1) | (numbers > self.high))
+        return self._round(numbers)
 
     def snap(self, x: Array) -> Array:
         """Positions within the cube, moved onto the grids."""
@@ -54,21 +55,19 @@ class Scale:
 
     def is_on_grids(self, numbers: Array) -> bool:
         """For numbers within the bounds."""
-        return not self.has_grids or bool((self._rounded(numbers) == numbers).all())
+        return not self.has_grids or not np.count_nonzero(self._round(numbers.copy()) != numbers)
 
     def cleaned(self, numbers: Array) -> Array:
         """With those that miss their grid only by rounding put on it."""
-        nearest = self._rounded(
-            np.where(np.isfinite(numbers), numbers, 0).clip(self.low, self.high)
-        )
+        nearest = self._round(np.nan_to_num(numbers).clip(self.low, self.high))
         return np.where(np.abs(nearest - numbers) < ROUNDING * self._steps, nearest, numbers)
 
-    def _rounded(self, numbers: Array) -> Array:
-        if not self.has_grids:
-            return numbers
-        rounded = numbers.copy()
-        rounded[..., self._on_grids] = self._grids.nearest(numbers[..., self._on_grids])
-        return rounded.clip(self.low, self.high, out=rounded)
+    def _round(self, numbers: Array) -> Array:
+        """Move numbers that are within the bounds onto the grids, in place."""
+        if self.has_grids:
+            numbers[..., self._on_grids] = self._grids.nearest(numbers[..., self._on_grids])
+            np.minimum(numbers, self.high, out=numbers)
+        return numbers
 
     def _warp(self, numbers: Array) -> Array:
         return np.log(numbers, out=numbers.copy(), where=self._log) if self._has_logs else numbers

@@ -133,7 +133,7 @@ class Ledger:
             self.abandoned[entry.retry_of] = self.running.pop(entry.retry_of)
 
     def _check_new(self, identity: int) -> None:
-        if any(identity in each for each in (self.running, self.abandoned, self._answered)):
+        if identity in self.running or identity in self.abandoned or identity in self._answered:
             raise ValueError(f"query {identity} was asked before")
 
     def _change_state(self, edits: Iterable[Change]) -> None:
@@ -154,7 +154,9 @@ class Ledger:
         tally.evaluations += 1
         tally.failures += evaluation.status != "ok"
         tally.cost += evaluation.cost
-        if evaluation.status == "ok":
+        # A coarse setting says little of how long the target takes.
+        is_typical = evaluation.source != self.target or self.criteria.is_target(evaluation)
+        if evaluation.status == "ok" and is_typical:
             tally.latest_seconds = evaluation.wall_seconds or 0.0
 
     def _finish(self, evaluation: Evaluation, among: list[Evaluation]) -> None:
