@@ -38,9 +38,11 @@ def _headline(result: Result) -> str:
         why = standing.shortfall(criteria, miss)
         return f"No feasible point has been found. The nearest miss, evaluation {miss.id}, {why}:"
     if best is None:
-        if any(each.source == criteria.target and each.status == "ok" for each in result.earlier):
-            return "No feasible point yet: the earlier data break the bounds or known constraints."
-        return "No evaluation of the target has succeeded."
+        everything = (*result.earlier, *result.evaluations)
+        if any(criteria.is_target(each) and each.status == "ok" for each in everything):
+            return "No feasible point yet: each breaks the bounds, the steps or a known constraint."
+        setting = " setting" * (criteria.target in criteria.knobs)
+        return f"No evaluation of the target{setting} has succeeded."
     if standing.has_front(criteria):
         some = f"; here are {_MAX_POINTS}" * (len(result.pareto) > _MAX_POINTS)
         return f"The front has {counted(len(result.pareto), 'point')}{some}:"

@@ -1,11 +1,11 @@
 """How a run stands, from its journal alone: as JSON data, and for the terminal."""
 
-import math
 from typing import Any
 
-from rich import box
 from rich.table import Table
 
+from cages_dist.cli import breakdowns
+from cages_dist.cli.breakdowns import finite
 from cages_dist.cli.findings import print_findings
 from cages_dist.core import standing
 from cages_dist.core.records import Evaluation
@@ -26,6 +26,8 @@ _UNFINISHED = {
 
 
 def state_of(ledger: Ledger, *, live: bool | None) -> str:
+    if ledger.is_manual:
+        return "waiting"
     return "stopped" if ledger.stop else _STATES[live]
 
 
@@ -38,24 +40,26 @@ def facts(ledger: Ledger, *, live: bool | None) -> dict[str, Any]:
         "stop_reason": result.stop_reason,
         "stop_message": result.stop_message,
         "direction": result.direction,
-        "best_value": _finite(result.best_value),
+        "best_value": finite(result.best_value),
         "best_is_estimate": bool(result.best and result.best.estimated),
         "best_parameters": as_json_data(result.best_parameters),
         **_design(result),
+        **breakdowns.facts(result),
         "cost_unit": result.cost_unit,
         "budget": result.budget,
-        "total_cost": _finite(result.total_cost),
+        "total_cost": finite(result.total_cost),
         "evaluations": len(result.evaluations),
         "earlier": len(result.earlier),
         "unfinished": len(result.running),
+        "abandoned": len(ledger.abandoned),
         "utilisation": result.utilisation,
         "sources": {
             name: {
                 "evaluations": tally.evaluations,
                 "failures": tally.failures,
-                "cost": _finite(tally.cost),
-                "learnt_cost": _finite(ledger.checkpoint.costs.get(name)),
-                "correlation": _finite(correlation.get(name)),
+                "cost": finite(tally.cost),
+                "learnt_cost": finite(ledger.checkpoint.costs.get(name)),
+                "correlation": finite(correlation.get(name)),
                 "dropped": name in ledger.dropped,
             }
             for name, tally in ledger.tallies.items()
@@ -69,7 +73,8 @@ def _design(result: Result) -> dict[str, Any]:
     names = standing.objectives(criteria)
 
     def located(evaluation: Evaluation) -> dict[str, Any]:
-        return {"id": evaluation.id, "parameters": as_json_data(evaluation.parameters)}
+        design = result.space.design(evaluation.parameters)
+        return {"id": evaluation.id, "parameters": as_json_data(design)}
 
     return {
         "objectives": {name: criteria.directions[name] for name in names},
@@ -78,9 +83,9 @@ def _design(result: Result) -> dict[str, Any]:
         "nearest_miss": miss and located(miss) | {"outputs": as_json_data(miss.outputs)},
         "constraints": {
             label: {
-                "margin": _finite(each.room),
+                "margin": finite(each.room),
                 "active": each.active,
-                "gain": _finite(each.gain),
+                "gain": finite(each.gain),
             }
             for label, each in standing.margins(result).items()
         },
@@ -94,46 +99,47 @@ def _design(result: Result) -> dict[str, Any]:
 
 def print_summary(ledger: Ledger, *, live: bool | None, with_traceback: bool = True) -> None:
     run, out = facts(ledger, live=live), console()
-    message = run["stop_message"] or _UNFINISHED[run["state"]]
+    message = (
+        _waiting(run) if ledger.is_manual else run["stop_message"] or _UNFINISHED[run["state"]]
+    )
     if not with_traceback:
         message = message.partition("\n")[0]
     out.print(printable(message, lines=True), style="bold")
     print_findings(ledger.result(None))
-    out.print(_sources(run), soft_wrap=False)
+    for table in (*breakdowns.choice_tables(run), _sources(run), *breakdowns.knob_tables(run)):
+        out.print(table, soft_wrap=False)
     out.print(_totals(run))
 
 
+def _waiting(run: dict[str, Any]) -> str:
+    if not run["unfinished"]:
+        return "It goes on by ask and tell, and no query is open: `cages ask` gives the next."
+    results = counted(run["unfinished"], "result")
+    return f"Waiting for {results}: `cages ask --open` lists what for, and `cages tell` takes it."
+
+
 def _sources(run: dict[str, Any]) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, collapse_padding=True)
-    table.add_column("source", overflow="fold")
-    for heading in ("evaluations", "failed", "cost", "share", "learnt cost", "correlation"):
-        table.add_column(heading, justify="right", no_wrap=True)
-    for name, source in run["sources"].items():
-        cost = source["cost"] or 0
-        learnt, correlation = source["learnt_cost"], source["correlation"]
-        table.add_row(
-            printable(name) + " (dropped)" * source["dropped"],
-            str(source["evaluations"]),
-            str(source["failures"]),
-            amount(cost),
-            f"{cost / (run['total_cost'] or 1):.0%}",
-            "-" if learnt is None else amount(learnt),
-            "-" if correlation is None else f"{correlation:.2f}",
-        )
-    return table
+    rows = [
+        [
+            name + " (dropped)" * each["dropped"],
+            *breakdowns.spending(run, each),
+            "-" if each["learnt_cost"] is None else amount(each["learnt_cost"]),
+            "-" if each["correlation"] is None else f"{each['correlation']:.2f}",
+        ]
+        for name, each in run["sources"].items()
+    ]
+    return breakdowns.table(["source", *breakdowns.SPENDING, "learnt cost", "correlation"], rows)
 
 
 def _totals(run: dict[str, Any]) -> str:
     budget = f" of {amount(run['budget'])}" if run["budget"] else ""
+    unfinished = "open" if run["state"] == "waiting" else "unfinished"
+    words = {"unfinished": unfinished, "abandoned": "abandoned", "earlier": "earlier"}
     parts = [
         f"Cost {amount(run['total_cost'] or 0)}{budget}{UNITS[run['cost_unit']]}",
         counted(run["evaluations"], "evaluation"),
-        *(f"{run[key]} {key}" for key in ("unfinished", "earlier") if run[key]),
+        *(f"{run[key]} {word}" for key, word in words.items() if run[key]),
     ]
     if run["utilisation"] is not None:
         parts.append(f"worker utilisation {run['utilisation']:.0%}")
     return ", ".join(parts) + "."
-
-
-def _finite(number: float | None) -> float | None:
-    return number if number is not None and math.isfinite(number) else None

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Literal
 from cages_dist.core import table
 from cages_dist.core.criteria import Criteria, Direction
 from cages_dist.core.records import Best, CostUnit, Evaluation, Insight, Query
-from cages_dist.core.space import Parameter, Point, Space
+from cages_dist.core.space import Choice, Parameter, Point, Space
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -36,7 +36,7 @@ class Result:
 
     Attributes:
         best_parameters, best_value, best_outputs: The best feasible evaluation of the target, or
-            None if it has none. Of several objectives, the first decides.
+            None if it has none. Of several objectives, the first decides. Knobs are left out.
         feasible_probability: On a noisy target, the model's belief that this point is feasible.
         nearest_miss: If there is no such point, the evaluation of the target that came nearest.
         pareto: The feasible evaluations of the target that no other one dominates.
@@ -64,7 +64,7 @@ class Result:
     0  square  2.0    4.0
     """
 
-    parameters: dict[str, Parameter]
+    parameters: dict[str, Parameter | Choice]
     sources: tuple[str, ...]
     criteria: Criteria = field(compare=False)
     cost_unit: CostUnit
@@ -94,7 +94,7 @@ class Result:
     @property
     def best_parameters(self) -> Point | None:
         """The recommended point, or None if no evaluation of the target is feasible."""
-        return self._recommended.parameters if self._recommended else None
+        return self.space.design(self._recommended.parameters) if self._recommended else None
 
     @property
     def best_outputs(self) -> Point | None:

@@ -49,11 +49,14 @@ def headline(ledger: Ledger) -> str:
 
 def counts(ledger: Ledger) -> str:
     """Each source's evaluations."""
-    return ", ".join(
-        f"{printable(name)} {tally.evaluations}"
-        + (f" ({tally.failures} failed)" if tally.failures else "")
-        for name, tally in ledger.tallies.items()
-    )
+    parts = []
+    for name, tally in ledger.tallies.items():
+        notes = [f"{tally.failures} failed"] if tally.failures else []
+        if name == ledger.target and name in ledger.criteria.knobs:
+            notes.insert(0, f"{sum(map(ledger.criteria.is_target, ledger.evaluations))} at target")
+        note = f" ({', '.join(notes)})" if notes else ""
+        parts.append(f"{printable(name)} {tally.evaluations}{note}")
+    return ", ".join(parts)
 
 
 def _achievement(ledger: Ledger) -> str:
@@ -64,7 +67,7 @@ def _achievement(ledger: Ledger) -> str:
             return f"none feasible yet; the nearest {why}"
         return "best none yet"
     if standing.has_front(criteria):
-        return f"front of {counted(len(criteria.front(everything)), 'point')}"
+        return f"front of {counted(len(ledger.front.members), 'point')}"
     return f"best {'feasible ' * bool(criteria.learnt)}{ledger.best.value:.6g}"
 
 

@@ -10,8 +10,10 @@ the figures: save them, or show them in a notebook. A plot with nothing to show 
 >>> page = write_report(result, "demo.html")
 """
 
+from cages_dist.report.choices import plot_choices
 from cages_dist.report.constraints import plot_constraints
 from cages_dist.report.fit import plot_fit
+from cages_dist.report.knobs import plot_knobs
 from cages_dist.report.outputs import plot_outputs
 from cages_dist.report.page import write_report
 from cages_dist.report.pareto import plot_pareto
@@ -27,11 +29,13 @@ from cages_dist.report.progress import plot_progress
 from cages_dist.report.slices import plot_slices
 
 __all__ = [
+    "plot_choices",
     "plot_constraints",
     "plot_costs",
     "plot_failures",
     "plot_fit",
     "plot_gradient",
+    "plot_knobs",
     "plot_latent_map",
     "plot_outputs",
     "plot_pareto",

@@ -3,14 +3,16 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
 from cages_dist.core import standing
-from cages_dist.core.records import Evaluation
+from cages_dist.core.records import Evaluation, Slice
 from cages_dist.core.result import Result
-from cages_dist.core.space import Array
+from cages_dist.core.space import Array, Parameter, Space
+from cages_dist.report import groups
 from cages_dist.report.hypervolume import hypervolumes
 
 # Longer than this with nothing running, the run was stopped and later resumed.
@@ -42,7 +44,7 @@ def spans(result: Result) -> Array:
 def target_values(result: Result) -> list[Evaluation]:
     """The target's successes, feasible or not, with earlier data first."""
     everything = (*result.earlier, *result.evaluations)
-    return [each for each in everything if each.source == result.sources[0] and each.status == "ok"]
+    return [each for each in everything if each.status == "ok" and result.criteria.is_target(each)]
 
 
 @dataclass(frozen=True)
@@ -78,11 +80,9 @@ def _best_so_far(result: Result, feasible: list[Evaluation]) -> Array:
     if feasible and standing.has_front(criteria):
         losses = (np.array(list(map(criteria.losses, each))) for each in (feasible, result.pareto))
         return hypervolumes(*losses)
-    best, values = None, []
-    for each in feasible:
-        best = each if best is None or criteria.beats(each, best) else best
-        values.append(best.value)
-    return np.array(values, dtype=float)
+    values = np.array([each.value for each in feasible], dtype=float)
+    best: Array = criteria.sign * np.minimum.accumulate(criteria.sign * values)
+    return best
 
 
 def is_exact_fit(result: Result) -> bool:
@@ -102,7 +102,7 @@ def began_infeasible(result: Result) -> bool:
 
 @dataclass(frozen=True)
 class Account:
-    """What one source cost in this run, and how well it follows the target.
+    """What one source, or one of its groups, cost in this run, and how well it follows the target.
 
     `credit` is the share of the run's gain to which it led, or None if nothing was feasible.
     `evidence` is the search's, by hearing.
@@ -131,26 +131,26 @@ class Account:
 
 
 def accounts(result: Result) -> list[Account]:
-    """One per source, the target first."""
+    """One per group, the target first."""
     correlation = result.insight.correlation if result.insight else {}
     evidence = result.insight.evidence if result.insight else {}
-    seen, credit = sources_seen(result), _credits(result)
+    seen, credit, ranks = sources_seen(result), _credits(result), groups.ranks(result)
     return [
         Account(
             name=name,
-            evaluations=len(own := [each for each in result.evaluations if each.source == name]),
+            evaluations=len(own := list(compress(result.evaluations, ranks == rank))),
             failures=sum(each.status != "ok" for each in own),
             cost=sum(each.cost for each in own),
             correlation=correlation.get(name) if name in seen else None,
             credit=credit.get(name),
             evidence=evidence.get(name, ()),
         )
-        for name in result.sources
+        for rank, name in enumerate(groups.names(result))
     ]
 
 
 def _credits(result: Result) -> dict[str, float]:
-    """Each source's share of the run's gain, if any point was feasible.
+    """Each group's share of the run's gain, if any point was feasible.
 
     A new best is shared out by what was spent since the target's last feasible value, that best
     included. Reaching the feasible region counts for as much as all later gains together.
@@ -162,9 +162,9 @@ def _credits(result: Result) -> dict[str, float]:
         gains[0] = gains.sum() or 1
     counts = result.criteria.is_eligible
     upcoming = iter(gains[len(gains) - sum(map(counts, result.evaluations)) :] / (gains.sum() or 1))
-    credit, spent = dict.fromkeys(result.sources, 0.0), defaultdict[str, float](float)
+    credit, spent = dict.fromkeys(groups.names(result), 0.0), defaultdict[str, float](float)
     for each in result.evaluations:
-        spent[each.source] += each.cost
+        spent[groups.name_of(result, each)] += each.cost
         if counts(each):
             gain, total = next(upcoming), sum(spent.values()) or 1
             for name, cost in spent.items():
@@ -197,12 +197,12 @@ def has_fixed_prices(result: Result) -> bool:
 
 def failure_groups(result: Result) -> list[list[Evaluation]]:
     """Failures whose messages differ only in their numbers, the largest group first."""
-    groups = defaultdict(list)
+    kinds = defaultdict(list)
     for each in result.evaluations:
         if each.status != "ok":
             first_line = message(each).partition("\n")[0][:500]
-            groups[each.status, _VARYING.sub("#", first_line)].append(each)
-    return sorted(groups.values(), key=len, reverse=True)
+            kinds[each.status, _VARYING.sub("#", first_line)].append(each)
+    return sorted(kinds.values(), key=len, reverse=True)
 
 
 def message(failure: Evaluation) -> str:
@@ -219,12 +219,33 @@ def measured_seconds(evaluations: Sequence[Evaluation]) -> list[float | None]:
     return [each.wall_seconds if waits else each.cpu_seconds for each in evaluations]
 
 
+def free_parameters(space: Space) -> int:
+    """How many numbers and choices the search may change."""
+    return len(set(space.column_of))
+
+
+def scales(space: Space) -> dict[str, Parameter]:
+    """The free numbers, by label, each with the highest value that its steps reach as `high`."""
+    tops = dict(zip(space.columns, space.numbers(np.ones(space.dimensions)), strict=True))
+    return {
+        label: replace(each, high=tops[label])
+        for label in compress(space.labels, ~space.categorical)
+        if isinstance(each := space.parameter_of[label], Parameter)
+    }
+
+
+def slices(result: Result) -> list[Slice]:
+    """Those along numbers: nothing lies between two alternatives."""
+    numbers = set(compress(result.space.labels, ~result.space.categorical))
+    return [e for e in result.insight.slices if e.label in numbers] if result.insight else []
+
+
 def slopes(result: Result) -> list[tuple[str, float, float]]:
-    """Each free parameter's slope and its standard deviation, the steepest first."""
+    """Each free number's slope and its standard deviation, the steepest first."""
     values = sum(each.status == "ok" for each in (*result.earlier, *result.evaluations))
     if result.insight is None or not result.insight.gradient or values < 2 or not result.best:
         return []
     rows = zip(
         result.space.labels, result.insight.gradient, result.insight.gradient_sd, strict=True
     )
-    return sorted(rows, key=lambda row: -abs(row[1]))
+    return sorted(compress(rows, ~result.space.categorical), key=lambda row: -abs(row[1]))

@@ -2,18 +2,23 @@
 
 import io
 import math
-from typing import Literal
+from collections.abc import Iterable, Sequence
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.gridspec import SubplotSpec
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from numpy.typing import NDArray
 
+from cages_dist.core.records import Evaluation
 from cages_dist.core.result import Result
 from cages_dist.core.space import Array
+from cages_dist.report import groups
 
 INK, MUTED, FAINT, FAILURE = "#1f2933", "#616e7c", "#e4e7eb", "#c81e1e"
 BEST = "#e69f00"
@@ -25,7 +30,7 @@ COLUMNS = 3
 _DRAWABLE = 1e200
 
 # From Okabe and Ito's palette for colour-blind readers. Red is kept for failures.
-_TARGET_COLOUR = "#0072b2"
+TARGET = "#0072b2"
 _CHEAP_COLOURS = ["#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#8c6d31", "#7b61ff", "#7f8c8d"]
 MAX_KEYS = 1 + len(_CHEAP_COLOURS)
 
@@ -47,9 +52,9 @@ def new_axes(width: float, height: float) -> tuple[Figure, Axes]:
     return figure, add_axes(figure, 1, 1, 1)
 
 
-def add_axes(figure: Figure, rows: int, columns: int, number: int) -> Axes:
-    """The panel with that `number`, counted from 1, in a grid."""
-    axes = figure.add_subplot(rows, columns, number)
+def add_axes(figure: Figure, *place: int | SubplotSpec) -> Axes:
+    """A panel at a `place` as `add_subplot` takes it."""
+    axes: Axes = figure.add_subplot(*place)
     axes.spines[["top", "right"]].set_visible(False)
     axes.spines[["left", "bottom"]].set_color(MUTED)
     axes.tick_params(which="both", colors=MUTED, labelsize=9)
@@ -76,9 +81,10 @@ def blank(note: str) -> Figure:
 
 
 def colours(result: Result) -> dict[str, str]:
-    target, *cheap = result.sources
+    """By group."""
+    target, *cheap = groups.names(result)
     cycle = {name: _CHEAP_COLOURS[n % len(_CHEAP_COLOURS)] for n, name in enumerate(cheap)}
-    return {target: _TARGET_COLOUR, **cycle}
+    return {target: TARGET, **cycle}
 
 
 def dot_size(usual: float, count: int) -> float:
@@ -103,7 +109,13 @@ def draw_vector(axes: Axes, vector: Array, colour: str, *, joined: bool = True) 
 
 
 def draw_dots(
-    axes: Axes, x: Array, y: Array, size: float, colour: str, *, broken: bool = False
+    axes: Axes,
+    x: Array,
+    y: Array,
+    size: float,
+    colour: str | Sequence[str],
+    *,
+    broken: bool = False,
 ) -> Artist:
     """A dot for each evaluation, or a ring if they are `broken`: they break a limit."""
     face, edge = ("none", 0.7) if broken else (colour, 0)
@@ -111,6 +123,36 @@ def draw_dots(
     dots = axes.scatter(drawable(x), drawable(y), size, fc=face, ec=colour, lw=edge)
     dots.set_rasterized(len(x) > MANY)
     return dots
+
+
+def draw_groups(
+    axes: Axes,
+    result: Result,
+    points: Array,
+    ranks: NDArray[Any],
+    broken: NDArray[np.bool_],
+    scale: float = 1,
+) -> None:
+    """Evaluations at `points` (n, 2), in the colours of their groups, with the target's on top."""
+    for rank, colour in enumerate(colours(result).values()):
+        size, alpha, layer = (10.0, 0.55, 1) if rank else (24.0, 0.8, 2)
+        for rings in (False, True):
+            x, y = points[(ranks == rank) & (broken == rings)].T
+            draw_dots(axes, x, y, scale * size, colour, broken=rings).set(alpha=alpha, zorder=layer)
+
+
+def draw_star(axes: Axes, x: float, y: float) -> Artist:
+    """The mark of the best point."""
+    return axes.scatter(x, y, 150, BEST, marker="*", ec="white", zorder=4)
+
+
+def frame_values(axes: Axes, which: Literal["x", "y"], shown: Array, *, may_be_log: bool) -> None:
+    """Set an axis to show these values, on a log scale if they span decades."""
+    shown = shown[~np.isnan(drawable(shown))]
+    low, high = (shown.min(), shown.max()) if len(shown) else (0, 0)
+    if is_log := may_be_log and 0 < 30 * low < high:
+        log_scale(axes, which, high / low)
+    axes.set(**{f"{which}lim": (low / 1.5, high * 2) if is_log else padded(low, high)})
 
 
 def dot_key(face: str = INK) -> Artist:
@@ -139,10 +181,12 @@ def plain(text: str, width: int = 28) -> str:
     return (line if len(line) <= width else line[: width - 1] + "…").replace("$", r"\$")
 
 
-def source_keys(result: Result) -> list[tuple[str, Artist]]:
-    """Legend entries for the sources that were evaluated."""
-    used = {each.source for each in result.evaluations}
-    shown = [(name, colour) for name, colour in colours(result).items() if name in used]
+def source_keys(
+    result: Result, rows: Iterable[Evaluation] | None = None
+) -> list[tuple[str, Artist]]:
+    """Legend entries for the groups of some `rows`, by default the run's own evaluations."""
+    used = {groups.rank(result, each) for each in (result.evaluations if rows is None else rows)}
+    shown = [pair for rank, pair in enumerate(colours(result).items()) if rank in used]
     return [(plain(name), Patch(color=colour)) for name, colour in shown[:MAX_KEYS]]
 
 

@@ -9,7 +9,7 @@ from cages_dist.core import standing
 from cages_dist.core.result import Result
 from cages_dist.core.space import Array
 from cages_dist.core.standing import Margin
-from cages_dist.report import canvas, wording
+from cages_dist.report import canvas, groups, wording
 from cages_dist.report.canvas import COLUMNS, FAILURE
 from cages_dist.report.verdicts import Verdict
 from cages_dist.report.wording import listing, number
@@ -74,7 +74,7 @@ def plot_constraints(result: Result) -> Figure:
         return canvas.blank("No constraint on an output was evaluated.")
     figure, panels = canvas.new_panels(len(labels), height=2.2)
     spent = np.cumsum([each.cost for each in rows])
-    source = np.array([result.sources.index(e.source) if e.status == "ok" else -1 for e in rows])
+    source = np.where([each.status == "ok" for each in rows], groups.ranks(result), -1)
     for place, (label, axes) in enumerate(zip(labels, panels, strict=True)):
         margins = canvas.drawable(np.array([criteria.margin(learnt[label], each) for each in rows]))
         for rank, colour in enumerate(canvas.colours(result).values()):
@@ -90,9 +90,9 @@ def plot_constraints(result: Result) -> Figure:
     return figure
 
 
-def _frame(axes: Axes, groups: list[Array]) -> None:
-    """Show the limit itself and the bulk of each group of margins, whatever a few wild ones do."""
-    known = [each for group in groups if len(each := group[~np.isnan(group)])]
+def _frame(axes: Axes, parts: list[Array]) -> None:
+    """Show the limit itself and the bulk of each set of margins, whatever a few wild ones do."""
+    known = [each for part in parts if len(each := part[~np.isnan(part)])]
     shown = np.hstack([0, *(np.quantile(each, [0.05, 0.95], method="nearest") for each in known)])
     low, high = canvas.padded(shown.min(), shown.max(), 0.12)
     axes.axhspan(low, 0, facecolor=_BROKEN)

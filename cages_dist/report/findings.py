@@ -1,12 +1,18 @@
 """The report's answers, in words."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cages_dist.core import standing
+from cages_dist.core.alternatives import spelt
 from cages_dist.core.result import Result
-from cages_dist.report import analysis
+from cages_dist.core.rungs import fidelity
+from cages_dist.core.space import Array, Choice, Parameter
+from cages_dist.report import analysis, groups
 from cages_dist.report.analysis import TargetTrace
 from cages_dist.report.verdicts import ENOUGH, worth_of_sources
 from cages_dist.report.wording import (
@@ -21,13 +27,16 @@ from cages_dist.report.wording import (
     value_kind,
 )
 
+# A range in which failures gather may still hold this share of the successes.
+RARE = 0.02
+
 
 def bounds(result: Result) -> str | None:
     """A warning if the best point leans on its bounds."""
     if result.best_parameters is None or standing.has_front(result.criteria):
         return None
-    x = result.space.encode(result.best_parameters)
-    names = [result.space.labels[index] for index in np.flatnonzero((x < 1e-9) | (x > 1 - 1e-9))]
+    space, x = result.space, result.space.encode(result.best_parameters)
+    names = list(compress(space.labels, ((x < 1e-9) | (x > 1 - 1e-9)) & ~space.categorical))
     return f"On a bound: {listing(names)}. A wider range may do better." if names else None
 
 
@@ -83,7 +92,8 @@ def spending(result: Result) -> str:
     if not cheap:
         return "It all went to the target. A cheap approximation as a second source may save some."
     sentences = [f"The target took {percent(target.cost / result.total_cost)} of the spending."]
-    verdicts = worth_of_sources(result)
+    # The coarser settings of a knob are not a source that could be kept or left out.
+    verdicts = {k: v for k, v in worth_of_sources(result).items() if k in result.sources}
     for label, advice in [
         ("Worth it", "Keep"),
         ("Not worth it", "Next time, leave out"),
@@ -97,15 +107,16 @@ def spending(result: Result) -> str:
 def costs(result: Result) -> str:
     if analysis.has_fixed_prices(result):
         return _declared_costs(result)
-    errors, totals, seen = [], defaultdict[str, float](float), Counter[str]()
+    errors, totals, seen = [], defaultdict[object, float](float), Counter[object]()
     for each in result.evaluations:
         if each.status != "ok" or not each.cost:
             continue
-        if seen[each.source] and each.predicted_cost:
-            guesses = np.array([each.predicted_cost, totals[each.source] / seen[each.source]])
+        kind = fidelity(result.criteria, each)
+        if seen[kind] and each.predicted_cost:
+            guesses = np.array([each.predicted_cost, totals[kind] / seen[kind]])
             errors.append(np.abs(guesses / each.cost - 1))
-        totals[each.source] += each.cost
-        seen[each.source] += 1
+        totals[kind] += each.cost
+        seen[kind] += 1
     if len(errors) < ENOUGH:
         return "There are too few measurements to judge the cost model."
     model, mean = np.median(errors, axis=0)
@@ -113,8 +124,9 @@ def costs(result: Result) -> str:
         advice = "That is close enough to choose between sources."
     else:
         advice = "Cost is hard to foresee here, so only large differences between sources count."
+    per = "source and setting" if result.criteria.knobs else "source"
     return (
-        f"Predictions were typically off by {percent(model)}, where a running mean per source "
+        f"Predictions were typically off by {percent(model)}, where a running mean per {per} "
         f"would have been off by {percent(mean)}. {advice}"
     )
 
@@ -123,7 +135,7 @@ def _declared_costs(result: Result) -> str:
     done, timed = analysis.predictions(result), defaultdict(list)
     for each, seconds in zip(done, analysis.measured_seconds(done), strict=True):
         if seconds:
-            timed[each.source].append(seconds / each.cost)
+            timed[groups.name_of(result, each)].append(seconds / each.cost)
     rates = {name: float(np.median(own)) for name, own in timed.items()}
     if len(rates) < 2:
         return "Costs were declared, and too few sources were timed to check their ratio."
@@ -201,34 +213,49 @@ def failures(result: Result) -> str:
     if not failed:
         return "Nothing failed."
     lost = sum(each.cost for each in failed) / result.total_cost if result.total_cost else 0
-    sources = [each for each in analysis.accounts(result) if each.failures]
-    broken = [each.name for each in sources if not each.successes]
+    broken = [e.name for e in analysis.accounts(result) if e.failures and not e.successes]
     sentences = [
         f"{len(failed):,} of {count(len(result.evaluations), 'evaluation')} failed, and took "
         f"{percent(lost)} of the spending.",
         f"No value ever came from {listing(broken)}." if broken else "",
-        _failing_region(result, {each.name for each in sources if each.successes}),
+        _failing_region(result),
     ]
     return " ".join(filter(None, sentences))
 
 
-def _failing_region(result: Result, sources: set[str]) -> str:
-    """Look for a threshold on one parameter that divides failures from successes."""
-    rows = [each for each in result.evaluations if each.source in sources]
+def _failing_region(result: Result) -> str:
+    """Look for a threshold on one number, or an alternative, that sets the failures apart."""
+    outcomes = defaultdict(list)
+    for each in result.evaluations:
+        outcomes[fidelity(result.criteria, each)].append(each)
+    # Where a source or a setting always fails, or never does, the point is not the cause.
+    rows = [e for own in outcomes.values() if len({e.status == "ok" for e in own}) > 1 for e in own]
     failed = np.array([each.status != "ok" for each in rows], dtype=bool)
     if min(failed.sum(), (~failed).sum()) < ENOUGH:
         return ""
     numbers = np.array([result.space.flatten(each.parameters) for each in rows])
-    options = []
-    for sign, side in ((1, "above"), (-1, "below")):
-        edges = np.quantile(sign * numbers[~failed], 0.98, axis=0, method="higher")
-        shares = (sign * numbers[failed] > edges).mean(axis=0)
-        column = shares.argmax()
-        options.append((shares[column], result.space.columns[column], side, sign * edges[column]))
-    share, name, side, edge = max(options)
+    options = [
+        (inside[failed].mean(), quoted(name), words)
+        for (name, each), column in zip(result.space.parameter_of.items(), numbers.T, strict=True)
+        for inside, words in _suspects(each, column, ~failed)
+    ]
+    share, name, words = max(options, default=(0, "", ""))
     if share < 0.6:
         return "No single parameter divides the failures from the successes."
-    return (
-        f"{count(round(share * failed.sum()), 'failure')} had {quoted(name)} {side} "
-        f"{number(edge)}, where almost nothing succeeded: consider a bound there."
-    )
+    return f"{count(round(share * failed.sum()), 'failure')} had {name} {words}."
+
+
+def _suspects(
+    parameter: Parameter | Choice, column: Array, worked: NDArray[np.bool_]
+) -> Iterator[tuple[NDArray[np.bool_], str]]:
+    """Which of the numbers (n,) lie in each range with hardly a success, and that in words."""
+    if isinstance(parameter, Choice):
+        for index in np.unique(column):
+            if (column[worked] == index).mean() <= RARE:
+                name = quoted(spelt(parameter.value_of(index)))
+                yield column == index, f"set to {name}, with which almost nothing succeeded"
+        return
+    for sign, side in ((1, "above"), (-1, "below")):
+        edge = np.quantile(sign * column[worked], 1 - RARE, method="higher")
+        advice = "where almost nothing succeeded: consider a bound there"
+        yield sign * column > edge, f"{side} {number(sign * edge)}, {advice}"

@@ -81,14 +81,17 @@ def estimates(result: Result) -> list[Estimate]:
         return []
     space, determined, rows = result.space, standing.determined(result), []
     values = dict(zip(space.columns, space.flatten(result.best_parameters), strict=True))
+    scales = analysis.scales(space)
     for label, each in result.insight.determination.items():
+        if label not in scales:
+            continue
         tie = f"A change in {quoted(each.tied_to)} can make up for it." if each.tied_to else ""
         verdict = {
             True: Verdict("Determined", "", "good"),
             False: Verdict("Not determined", tie, "bad"),
             None: Verdict("Cannot tell", f"The error may be {_share(each.worst_error)}. {tie}"),
         }[determined[label]]
-        error = _in_units(each.error, space.parameter_of[label])
+        error = _in_units(each.error, scales[label])
         rows.append(Estimate(label, values[label], error, verdict))
     return sorted(rows, key=lambda row: [False, None, True].index(determined[row.label]))
 
@@ -119,7 +122,7 @@ def plot_fit(result: Result) -> Figure:
     fit, point, found = result.criteria.fit, standing.featured(result), residuals(result)
     if fit is None or point is None or found is None:
         return canvas.blank("The run has no fit.")
-    colour, rows = canvas.colours(result)[result.sources[0]], 1 if fit.data is None else 2
+    colour, rows = canvas.TARGET, 1 if fit.data is None else 2
     figure = canvas.new_figure(FULL_WIDTH, 0.6 + 2 * rows)
     below = canvas.add_axes(figure, rows, 1, rows)
     if fit.data is not None:

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from cages_dist.core import standing
 from cages_dist.core.result import Result
 from cages_dist.core.space import Array
-from cages_dist.report import canvas
+from cages_dist.report import canvas, groups
 from cages_dist.report.wording import listing, number
 
 MAX_PANELS = 12
@@ -57,10 +57,10 @@ def elsewhere(result: Result) -> str:
     return f"Other evaluations also gave {listing(list(names), 12)}." if names else ""
 
 
-def lacking(result: Result, source: str) -> str:
-    """A sentence on the needed outputs that a source has worked without ever giving."""
-    everything = (*result.earlier, *result.evaluations)
-    own = [each.outputs for each in everything if each.source == source and each.status == "ok"]
+def lacking(result: Result, group: str) -> str:
+    """A sentence on the needed outputs that a group has worked without ever giving."""
+    successes = (each for each in (*result.earlier, *result.evaluations) if each.status == "ok")
+    own = [each.outputs for each in successes if groups.name_of(result, each) == group]
     names = [name for name in result.criteria.needed if not any(name in each for each in own)]
     return f"It lacks {listing(names)}." if own and names else ""
 
@@ -75,7 +75,7 @@ def plot_outputs(result: Result) -> Figure:
         return canvas.blank("No output is a vector.")
     figure, panels = canvas.new_panels(len(vectors), height=1.9)
     for each, axes in zip(vectors, panels, strict=True):
-        canvas.draw_vector(axes, each.numbers, canvas.colours(result)[result.sources[0]])
+        canvas.draw_vector(axes, each.numbers, canvas.TARGET)
         canvas.title(axes, each.name)
         axes.set_xlabel("element")
     return figure

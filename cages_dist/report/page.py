@@ -18,15 +18,19 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
-from cages_dist.core import standing
+from cages_dist.core import rungs, standing
+from cages_dist.core.alternatives import alternatives, duels
+from cages_dist.core.records import Evaluation
 from cages_dist.core.result import Result
-from cages_dist.core.space import Point, Space, as_json_data
+from cages_dist.core.space import Choice, Parameter, as_json_data
 from cages_dist.report import (
     analysis,
     canvas,
+    choices,
     constraints,
     findings,
     fit,
+    knobs,
     outputs,
     pareto,
     plots,
@@ -43,13 +47,11 @@ _SVG = {"svg.fonttype": "none", "svg.hashsalt": "cages", "font.family": "sans-se
 
 @dataclass(frozen=True)
 class _Coordinate:
-    """One number of the featured point. `position` is its place in the range, from 0 to 1."""
+    """One column of the featured point. `position` is a free number's place, from 0 to 1."""
 
     name: str
-    value: float
-    unit: str | None
-    low: float
-    high: float
+    text: str
+    parameter: Parameter | Choice
     position: float | None
 
 
@@ -102,7 +104,12 @@ def fill(template: str, result: Result, *, state: str = "unknown", **more: Any) 
             result=result,
             state=state,
             point=point,
+            alternatives=alternatives,
             analysis=analysis,
+            choices=choices,
+            duels=duels,
+            knobs=knobs,
+            rungs=rungs,
             constraints=constraints,
             findings=findings,
             fit=fit,
@@ -116,9 +123,10 @@ def fill(template: str, result: Result, *, state: str = "unknown", **more: Any) 
             wording=wording,
             picture=lambda plot, *options: _picture(plot, result, *options),
             colours=canvas.colours(result),
-            coordinates=list(_coordinates(result.space, point.parameters)) if point else [],
+            coordinates=list(_coordinates(result, point)) if point else [],
             point_as_json=json.dumps(
-                as_json_data(point.parameters if point else None), ensure_ascii=False
+                as_json_data(result.space.design(point.parameters) if point else None),
+                ensure_ascii=False,
             ),
             elapsed=None if np.isnan(ends).all() else np.nanmax(ends),
         )
@@ -136,7 +144,9 @@ def _picture(plot: Callable[..., Figure], *arguments: Any) -> str | None:
     return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
 
 
-def _coordinates(space: Space, point: Point) -> Iterator[_Coordinate]:
-    positions = dict(zip(space.labels, space.encode(point), strict=True))
-    for (name, each), value in zip(space.parameter_of.items(), space.flatten(point), strict=True):
-        yield _Coordinate(name, value, each.unit, each.low, each.high, positions.get(name))
+def _coordinates(result: Result, point: Evaluation) -> Iterator[_Coordinate]:
+    space, scales = result.space, analysis.scales(result.space)
+    positions = dict(zip(space.labels, space.encode(point.parameters), strict=True))
+    for name, text in wording.point(result.criteria, point).items():
+        parameter = scales.get(name, space.parameter_of[name])
+        yield _Coordinate(name, text, parameter, positions[name] if name in scales else None)

@@ -58,7 +58,7 @@ def plot_pareto(result: Result) -> Figure:
         figure, panels = canvas.new_panels(len(pairs), height=2.7)
     else:
         figure, *panels = canvas.new_axes(6.5, 4.2)
-    colour = canvas.colours(result)[result.sources[0]]
+    colour = canvas.TARGET
     for (x, y), axes in zip(pairs, panels, strict=True):
         rings = canvas.draw_dots(axes, broken[:, x], broken[:, y], 14, _GREY, broken=True)
         grey = canvas.draw_dots(axes, dominated[:, x], dominated[:, y], 14, _GREY)

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from itertools import chain
 
 import numpy as np
 from matplotlib.collections import PolyCollection
@@ -9,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from cages_dist.core.result import Result
-from cages_dist.report import analysis, canvas, wording
+from cages_dist.report import analysis, canvas, groups, wording
 from cages_dist.report.canvas import FAILURE, FULL_WIDTH, HALF_WIDTH, INK, MANY, MUTED, plain
 
 _MAX_SLOPES = 20
@@ -56,7 +57,7 @@ def plot_latent_map(result: Result) -> Figure:
     if insight is None or len(points) < 2:
         return canvas.blank("The run has no map of its sources.")
     figure, axes = canvas.new_axes(HALF_WIDTH, 2.8)
-    colours, keys = canvas.colours(result), []
+    colours, keys = canvas.colours(result) | {result.sources[0]: canvas.TARGET}, []
     for name, (x, y) in points.items():
         is_target = name == result.sources[0]
         marker, size = ("*", 330) if is_target else ("o", 55)
@@ -88,7 +89,7 @@ def plot_costs(result: Result) -> Figure:
     x, y = np.array([(each.predicted_cost, cost) for each, cost in rows], dtype=float).T
     figure, axes = canvas.new_axes(6, 3.8)
     colours = canvas.colours(result)
-    fills = [colours[each.source] for each, _ in rows]
+    fills = [colours[groups.name_of(result, each)] for each, _ in rows]
     dots = axes.scatter(x, y, canvas.dot_size(20, len(x)), fills, alpha=0.6, lw=0)
     dots.set_rasterized(len(x) > MANY)
     rate = np.median(y / x) if declared else 1
@@ -125,7 +126,7 @@ def plot_timeline(result: Result) -> Figure:
     top, bottom = y - 0.38, y + 0.38
     corners = np.transpose([(start, top), (end, top), (end, bottom), (start, bottom)], (2, 0, 1))
     colours = canvas.colours(result)
-    fills = [colours[each.source] for each in rows]
+    fills = [colours[groups.name_of(result, each)] for each in rows]
     # The outline keeps the shortest evaluations visible.
     bars = PolyCollection(list(corners), facecolors=fills, edgecolors=fills, linewidths=0.6 * few)
     bars.set_rasterized(len(rows) > MANY)
@@ -157,7 +158,7 @@ def plot_gradient(result: Result) -> Figure:
         return canvas.blank("The run has no estimate of the gradient.")
     names, slope, sd = zip(*everything[:_MAX_SLOPES], strict=True)
     figure, axes = canvas.new_axes(FULL_WIDTH, 1.1 + 0.23 * len(names))
-    margin, colour = 2 * np.array(sd), canvas.colours(result)[result.sources[0]]
+    margin, colour = 2 * np.array(sd), canvas.TARGET
     fills = [colour if clear else "#b8c4ce" for clear in np.abs(slope) > margin]
     whiskers = {"ecolor": INK, "elinewidth": 0.9, "capsize": 2}
     axes.barh(range(len(names)), slope, 0.65, xerr=margin, color=fills, error_kw=whiskers)
@@ -176,23 +177,23 @@ def plot_failures(result: Result) -> Figure:
 
     >>> plot_failures(load_run("runs/demo")).savefig("failures.pdf")
     """
-    groups = analysis.failure_groups(result)[:_MAX_MESSAGES]
-    if not groups:
+    kinds = analysis.failure_groups(result)[:_MAX_MESSAGES]
+    if not kinds:
         return canvas.blank("Nothing failed.")
-    figure, axes = canvas.new_axes(FULL_WIDTH, 1.1 + 0.28 * len(groups))
-    counts = defaultdict[str, list[int]](lambda: [0] * len(groups))
-    for row, group in enumerate(groups):
-        for failure in group:
-            counts[failure.source][row] += 1
-    left = np.zeros(len(groups))
+    figure, axes = canvas.new_axes(FULL_WIDTH, 1.1 + 0.28 * len(kinds))
+    counts = defaultdict[str, list[int]](lambda: [0] * len(kinds))
+    for row, kind in enumerate(kinds):
+        for failure in kind:
+            counts[groups.name_of(result, failure)][row] += 1
+    left = np.zeros(len(kinds))
     for source, own in counts.items():
-        axes.barh(range(len(groups)), own, 0.65, left, color=canvas.colours(result)[source])
+        axes.barh(range(len(kinds)), own, 0.65, left, color=canvas.colours(result)[source])
         left += own
-    axes.set_yticks(range(len(groups)), [plain(analysis.message(g[0]), 56) for g in groups])
-    axes.set(ylim=(len(groups) - 0.4, -0.6), xlabel="failed evaluations")
+    axes.set_yticks(range(len(kinds)), [plain(analysis.message(k[0]), 56) for k in kinds])
+    axes.set(ylim=(len(kinds) - 0.4, -0.6), xlabel="failed evaluations")
     axes.locator_params(axis="x", integer=True)
     axes.grid(False, axis="y")
-    canvas.legend(figure, canvas.source_keys(result))
+    canvas.legend(figure, canvas.source_keys(result, chain(*kinds)))
     return figure
 
 

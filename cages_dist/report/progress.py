@@ -12,7 +12,7 @@ from cages_dist.core import standing
 from cages_dist.core.errors import unknown
 from cages_dist.core.result import Result
 from cages_dist.core.space import Array
-from cages_dist.report import analysis, canvas, wording
+from cages_dist.report import analysis, canvas, groups, wording
 from cages_dist.report.canvas import HALF_WIDTH, INK, plain
 
 
@@ -52,7 +52,9 @@ def plot_progress(result: Result, against: Literal["cost", "time"] = "cost") -> 
         # Neither a few very bad values nor a source on another scale may flatten the curve.
         bulk = [0.25, 0.75] if len(best) else [0.05, 0.95]
         typical = np.quantile(np.array(own or best), bulk, method="nearest")
-        _frame(axes, result, canvas.drawable(np.r_[best, typical]))
+        falls = result.direction == "minimize"
+        canvas.frame_values(axes, "y", np.r_[best, typical], may_be_log=falls)
+        axes.set_ylabel(plain(wording.value_name(result.criteria)))
     axes.set(xlabel=label, xlim=(0, 1.03 * end or 1))
     return figure
 
@@ -62,22 +64,5 @@ def _draw_values(axes: Axes, result: Result, x: Array) -> list[tuple[str, Artist
     values = np.array([each.value for each in result.evaluations], dtype=float)
     broken = np.array([each.feasible is False for each in result.evaluations], dtype=bool)
     broken &= ~np.isnan(values)
-    for rank, (name, colour) in enumerate(canvas.colours(result).items()):
-        own = np.array([each.source == name for each in result.evaluations], dtype=bool)
-        size, alpha, layer = (10.0, 0.55, 1) if rank else (24.0, 0.8, 2)
-        for rings in (False, True):
-            rows = own & (broken == rings)
-            dots = canvas.draw_dots(axes, x[rows], values[rows], size, colour, broken=rings)
-            dots.set(alpha=alpha, zorder=layer)
+    canvas.draw_groups(axes, result, np.c_[x, values], groups.ranks(result), broken)
     return canvas.source_keys(result) + canvas.ring_key(any(broken))
-
-
-def _frame(axes: Axes, result: Result, shown: Array) -> None:
-    shown = shown[~np.isnan(shown)]
-    low, high = (shown.min(), shown.max()) if len(shown) else (0, 0)
-    if result.direction == "minimize" and 0 < 30 * low < high:
-        canvas.log_scale(axes, "y", high / low)
-        axes.set_ylim(low / 1.5, high * 2)
-    else:
-        axes.set_ylim(canvas.padded(low, high))
-    axes.set_ylabel(plain(wording.value_name(result.criteria)))

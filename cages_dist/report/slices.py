@@ -27,10 +27,10 @@ def plot_slices(result: Result) -> Figure:
 
     >>> plot_slices(load_run("runs/demo")).savefig("slices.pdf")
     """
-    slices = result.insight.slices if result.insight else []
+    slices, scales = analysis.slices(result), analysis.scales(result.space)
     if not slices or result.best is None or result.best_parameters is None:
         return canvas.blank("The run has no slices of its model.")
-    space, colour = result.space, canvas.colours(result)[result.sources[0]]
+    space, colour = result.space, canvas.TARGET
     best = space.encode(result.best_parameters)
     rows = analysis.target_values(result)
     x = np.array([space.encode(each.parameters) for each in rows])
@@ -39,11 +39,9 @@ def plot_slices(result: Result) -> Figure:
     offsets = (x - best) / _window_widths(slices, space.labels)
     figure, panels = canvas.new_panels(len(slices))
     for number, (each, axes) in enumerate(zip(slices, panels, strict=True)):
-        index, parameter = space.labels.index(each.label), space.parameter_of[each.label]
+        index, parameter = space.labels.index(each.label), scales[each.label]
         line, band = _draw_belief(axes, each, parameter, colour)
-        at = _in_units(parameter, best[index])
-        star = axes.scatter(at, result.best.value, 150, canvas.BEST, marker="*", ec="white")
-        star.set_zorder(4)
+        star = canvas.draw_star(axes, float(_in_units(parameter, best[index])), result.best.value)
         along = x[:, index]
         within = (along >= each.positions[0]) & (along <= each.positions[-1])
         distance = np.linalg.norm(np.delete(offsets[within], index, axis=1), axis=1)
@@ -65,7 +63,7 @@ def _window_widths(slices: list[Slice], labels: list[str]) -> Array:
 
 
 def _in_units(parameter: Parameter, positions: Array) -> Array:
-    """Not rounded for an integer, as the model is smooth between its values."""
+    """Not rounded for integers or steps, as the model is smooth between their values."""
     low, high = parameter.low, parameter.high
     return low * (high / low) ** positions if parameter.log else low + (high - low) * positions
 

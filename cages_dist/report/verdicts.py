@@ -13,7 +13,7 @@ import numpy as np
 from cages_dist.core import standing
 from cages_dist.core.records import Evaluation
 from cages_dist.core.result import Result
-from cages_dist.report import analysis
+from cages_dist.report import analysis, wording
 from cages_dist.report.analysis import Account, TargetTrace
 from cages_dist.report.wording import count, distinct, number, percent, quoted, value_kind
 from cages_dist.search.constants import MIN_EVIDENCE
@@ -41,12 +41,14 @@ class Verdict:
 
 def convergence(result: Result) -> Verdict:
     """Has the search converged, or is more budget worthwhile?"""
-    trace, target = TargetTrace.of(result), quoted(result.sources[0])
+    trace, target = TargetTrace.of(result), wording.target(result.criteria)
     if miss := result.nearest_miss:
         return _infeasible(result, miss)
     if result.best is None:
         if analysis.target_values(result):
-            reason = f"The earlier values of {target} all break the bounds or a known constraint."
+            reason = (
+                f"The values of {target} all break the bounds, the steps or a known constraint."
+            )
             return Verdict("No result yet", reason)
         if not analysis.accounts(result)[0].failures:
             return Verdict("No result yet", f"The target, {target}, has not been evaluated.")
@@ -55,9 +57,14 @@ def convergence(result: Result) -> Verdict:
     if result.stop_reason == "goal":
         return Verdict("Goal reached", "More budget is needed only for a harder goal.", "good")
     if result.stop_reason == "target_failed":
-        return Verdict("Target failed", f"Mend {target}, then resume the run.", "bad")
+        return Verdict(
+            "Target failed", f"Mend {quoted(result.sources[0])}, then resume the run.", "bad"
+        )
     if analysis.is_exact_fit(result):
         return Verdict("Exact fit", "The residuals are under a millionth of the data.", "good")
+    if result.stop_reason == "exhausted":
+        ended = Verdict("Nothing left to try", "The search ended by itself, before any limit.")
+        return _converged(result, trace) or ended
     if len(trace.best) < ENOUGH:
         values = count(len(trace.best), value_kind(result.criteria))
         return Verdict("Too early to tell", f"With {values} from {target}, it needs more budget.")
@@ -93,19 +100,20 @@ def _converged(result: Result, trace: TargetTrace) -> Verdict | None:
     if result.criteria.fit and trace.best[-1] < scale:
         scale, whole = trace.best[-1], "the sum of squares"
     idle = int((short < NO_GAIN * scale).sum()) - 1
-    if not insight or insight.headroom is None:
+    if not insight or insight.headroom is None or result.space.categorical.all():
         return None
     if idle < ENOUGH or insight.headroom > HEADROOM * scale:
         return None
     others = insight.searches - 1
     rivals = f", though {count(others, 'other start')} found none" if others else ""
+    elsewhere = "elsewhere" + ", or with another alternative" * bool(result.space.choices)
     along = " along the active limits" * any(each.active for each in insight.limits.values())
     return Verdict(
         "Converged",
         f"The target's last {count(idle, value_kind(result.criteria))} added under {NO_GAIN:.1%} "
         f"of {whole}, and its slope{along} leaves room for at most "
         f"{number(insight.headroom, 2)} more nearby, which is under {HEADROOM:.0%}. "
-        f"A better optimum may lie elsewhere{rivals}.",
+        f"A better optimum may lie {elsewhere}{rivals}.",
         "good",
     )
 

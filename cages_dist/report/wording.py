@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 
+from cages_dist.core.alternatives import spelt
 from cages_dist.core.criteria import Criteria
-from cages_dist.core.records import CostUnit
+from cages_dist.core.records import CostUnit, Evaluation
+from cages_dist.core.space import Choice
 
 COST_UNITS = {"declared": "declared units", "cpu": "CPU seconds", "wall": "wall seconds"}
 
@@ -33,8 +35,13 @@ def duration(seconds: float) -> str:
 
 def time_unit(seconds: float) -> tuple[float, str]:
     """The unit that suits a span of time: its length in seconds, and its symbol."""
-    units = ((86400, "days"), (3600, "h"), (60, "min"), (1, "s"))
-    return next((unit for unit in units if seconds >= 2 * unit[0]), (1e-3, "ms"))
+    units = (
+        (86400, "days"),
+        (3600, "h"),
+        (60, "min"),
+    )
+    short = (1, "s") if seconds >= 1 else (1e-3, "ms")
+    return next((unit for unit in units if seconds >= 2 * unit[0]), short)
 
 
 def cost(amount: float, unit: CostUnit) -> str:
@@ -49,6 +56,22 @@ def count(amount: int, noun: str) -> str:
 
 def quoted(name: str) -> str:
     return f"“{name}”"
+
+
+def target(criteria: Criteria) -> str:
+    return quoted(criteria.target) + " at its target setting" * (criteria.target in criteria.knobs)
+
+
+def point(criteria: Criteria, evaluation: Evaluation, digits: int = 6) -> dict[str, str]:
+    """Each column's number, or its alternative."""
+    columns = criteria.space.parameter_of.items()
+    values = criteria.space.cells(evaluation.parameters)
+    return {
+        name: spelt(value)
+        if isinstance(each, Choice)
+        else number(value, 15 if each.step else digits)
+        for (name, each), value in zip(columns, values, strict=True)
+    }
 
 
 def value_name(criteria: Criteria) -> str:

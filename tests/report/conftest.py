@@ -8,27 +8,29 @@ from cages_dist.core.result import Result
 from cages_dist.core.space import Point, Space
 from cages_workers.values import as_outputs
 
-STATED = {"objective", "direction", "constraints"}
+STATED = {"objective", "direction", "constraints", "knobs"}
 
 
 @pytest.fixture
 def make_result():
     """Builds a result from a dict per evaluation, which says only what the test is about.
 
-    A row's `outputs` are judged by the `objective` and the `constraints`.
+    A row's `outputs` are judged by the `objective` and the `constraints`. Its `at` changes some
+    parameters, and sets knobs.
     """
 
     def make(rows, parameters=None, sources=("fine", "coarse"), **facts):
         parameters = parameters or {"gain": Parameter(0, 1), "rate": Parameter(0, 1)}
         space = Space(parameters)
         stated = {key: facts.pop(key) for key in facts.keys() & STATED}
-        criteria, evaluations, best = Criteria(space, sources[0], **stated), [], None
-        for number, row in enumerate(rows):
+        criteria, evaluations = Criteria(space, sources[0], **stated), []
+        middle = space.decode(np.full(space.dimensions, 0.5))
+        for number, row in enumerate(map(dict, rows)):
             value = row.get("value")
             usual = {
                 "id": number,
                 "source": sources[0],
-                "parameters": space.decode(np.full(space.dimensions, 0.5)),
+                "parameters": Point(middle | row.pop("at", {})),
                 "value": value,
                 "status": "failed" if value is None and "outputs" not in row else "ok",
                 "cost": 1.0,
@@ -41,7 +43,7 @@ def make_result():
             }
             outputs = {"outputs": Point(as_outputs(row.get("outputs", {})))}
             evaluations.append(criteria.judged(Evaluation(**usual | row | outputs)))
-            best = evaluations[-1] if criteria.beats(evaluations[-1], best) else best
+        best = next(iter(criteria.front(evaluations)), None)
         usual = {
             "criteria": criteria,
             "cost_unit": "declared",

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from cages_dist import CagesError, LeastSquares, Parameter, report
+from cages_dist import CagesError, Choice, Knob, LeastSquares, Parameter, report
 from cages_dist.core.records import Best, Determination, Insight, Limit, Slice
 
 HOSTILE = '<script src="http://a.invalid/x.js"> $\\frac{$ 質量'
@@ -186,3 +186,30 @@ def test_a_path_that_cannot_be_written_is_named(make_result, tmp_path):
 def test_the_report_loads_neither_torch_nor_pyplot():
     code = "import sys, cages_dist.report; print({'torch', 'matplotlib.pyplot'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("problem", [WING, FRONT])
+def test_alternatives_and_knobs_are_shown_by_name_and_stay_text(make_result, tmp_path, problem):
+    parameters = {"<iframe>": Choice([HOSTILE, None, ""]), "x": Parameter([0, 5], [1, 700])}
+    knobs = {"fine": [Knob(name, cheapest=0, target=-9) for name in ("<script>$x_{$", "k")]}
+    rows = [
+        {"at": {"<script>$x_{$": -9, "k": k, "<iframe>": choice}} | outcome
+        for k in (-9, -1)
+        for choice, outcome in [(HOSTILE, {"outputs": {"drag": 1, "lift": 1}}), (None, {})]
+    ]
+    result = make_result(rows, parameters, knobs=knobs, **problem)
+    page = Page(result, tmp_path)
+    text = " ".join(page.text.split())
+    assert not page.tags & {"script", "iframe"}
+    assert "<script>$x_{$ = -9, k = -9, <iframe> = None, x[0] = 0.5, x[1] = 352.5." in text
+    assert f"<iframe> {HOSTILE} one of 3" in text
+    assert "x[1] 352.5 5 700" in text
+    assert "<script>" not in result._repr_html_()
+
+
+def test_a_run_by_ask_and_tell_is_neither_killed_nor_has_workers(make_result, tmp_path):
+    result = make_result([{"value": 1, **UNTIMED}], is_manual=True, run_dir=tmp_path)
+    text = Page(result, tmp_path).text
+    assert "ask and tell, with no query waiting" in text
+    assert not {"killed", "killed.", "workers"} & set(text.split())

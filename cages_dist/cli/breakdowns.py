@@ -1,0 +1,100 @@
+"""A status's parts on alternatives and on the settings of knobs: as JSON data, and as tables."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from rich import box
+from rich.table import Table
+
+from cages_dist.core.alternatives import alternatives, spelt
+from cages_dist.core.result import Result
+from cages_dist.core.rungs import in_words, ladders
+from cages_dist.core.terminal import amount, printable
+
+SPENDING = ("evaluations", "failed", "cost", "share")
+_MAX_ROWS, _MAX_CHOICES = 10, 6
+
+
+def facts(result: Result) -> dict[str, Any]:
+    choices = {
+        name: [
+            {
+                "alternative": each.value,
+                "evaluations": len(each.evaluations),
+                "on_target": len(each.on_target),
+                "failures": each.failures,
+                "cost": finite(each.cost),
+                "best_value": each.best and each.best.value,
+            }
+            for each in ranked
+        ]
+        for name, ranked in alternatives(result).items()
+    }
+    knobs = {
+        source: [
+            {
+                "settings": each.settings,
+                "is_target": each.is_target,
+                "evaluations": len(each.evaluations),
+                "failures": each.failures,
+                "cost": finite(each.cost),
+                "typical_error": finite(each.typical_error),
+                "compared": len(each.errors),
+            }
+            for each in ladder
+        ]
+        for source, ladder in ladders(result).items()
+    }
+    return {"choices": choices, "knobs": knobs}
+
+
+def choice_tables(run: dict[str, Any]) -> Iterator[Table]:
+    for name, ranked in list(run["choices"].items())[:_MAX_CHOICES]:
+        rows = [
+            [
+                spelt(each["alternative"]),
+                *map(str, (each["evaluations"], each["failures"], each["on_target"])),
+                "-" if each["best_value"] is None else f"{each['best_value']:.6g}",
+            ]
+            for each in ranked
+        ]
+        yield table([name, "evaluations", "failed", "on the target", "best there"], rows, _MAX_ROWS)
+
+
+def knob_tables(run: dict[str, Any]) -> Iterator[Table]:
+    for source, ladder in run["knobs"].items():
+        rows = [[in_words(e["settings"]), *spending(run, e), *_accuracy(e)] for e in ladder]
+        if rows:
+            yield table([source, *SPENDING, "typical error", "pairs"], rows, _MAX_ROWS)
+
+
+def _accuracy(rung: dict[str, Any]) -> list[str]:
+    if rung["is_target"]:
+        return ["the target", "-"]
+    error = rung["typical_error"]
+    return ["cannot tell" if error is None else f"{error:.2g}", str(rung["compared"])]
+
+
+def spending(run: dict[str, Any], part: dict[str, Any]) -> list[str]:
+    """The cells under `SPENDING`, for a source or a setting."""
+    cost = part["cost"] or 0
+    share = f"{cost / (run['total_cost'] or 1):.0%}"
+    return [str(part["evaluations"]), str(part["failures"]), amount(cost), share]
+
+
+def table(headings: Sequence[str], rows: list[list[str]], most: int | None = None) -> Table:
+    """A name and then numbers in each row, of which so many are shown."""
+    made = Table(box=box.SIMPLE_HEAD, collapse_padding=True)
+    made.add_column(printable(headings[0]), overflow="fold")
+    for heading in headings[1:]:
+        made.add_column(heading, justify="right", no_wrap=True)
+    for row in rows[:most]:
+        made.add_row(*map(printable, row))
+    if hidden := len(rows) - len(rows[:most]):
+        made.add_row(f"and {hidden} more")
+    return made
+
+
+def finite(number: float | None) -> float | None:
+    return number if number is not None and math.isfinite(number) else None

@@ -1,0 +1,153 @@
+"""A knob's error and cost against its setting, and the settings that the budget went to."""
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from cages_dist.core.result import Result
+from cages_dist.core.rungs import Rung, in_words, ladders
+from cages_dist.report import canvas, groups, wording
+from cages_dist.report.canvas import FAILURE, INK, MUTED, plain
+from cages_dist.report.wording import count, number, percent
+
+MAX_SOURCES = 4
+# Labelled settings are at least this share of the knob's range apart.
+_TICK_GAP = 0.13
+
+
+def finding(result: Result, ladder: list[Rung]) -> str:
+    if not ladder:
+        return "It has not been evaluated."
+    sentences = [_spending(ladder), _accuracy(result, ladder), _failures(ladder)]
+    return " ".join(filter(None, sentences))
+
+
+def _spending(ladder: list[Rung]) -> str:
+    dearest, total = max(ladder, key=lambda rung: rung.cost), sum(each.cost for each in ladder)
+    if not total:
+        return ""
+    made = count(sum(len(each.evaluations) for each in ladder), "evaluation")
+    return (
+        f"Of its {made}, the {len(dearest.evaluations):,} at {in_words(dearest.settings)} took "
+        f"the largest share of what it cost, {percent(dearest.cost / total)}."
+    )
+
+
+def _accuracy(result: Result, ladder: list[Rung]) -> str:
+    if not (compared := [each for each in ladder if each.errors]):
+        return "Nothing has been compared with the target at one point, so its error is unknown."
+    ends = [compared[-1], *compared[:-1][:1]]
+    errors = ", and ".join(
+        f"by {number(each.typical_error or 0, 2)} at {in_words(each.settings)} "
+        f"({count(len(each.errors), 'point')})"
+        for each in ends
+    )
+    noise = " That includes noise." if result.best and result.best.estimated else ""
+    name = wording.value_name(result.criteria)
+    return f"Its {name} typically differed from the target's {errors}.{noise}"
+
+
+def _failures(ladder: list[Rung]) -> str:
+    broken = [each for each in ladder if 0 < each.failures == len(each.evaluations)]
+    if not broken:
+        return ""
+    where = "; ".join(
+        f"{in_words(each.settings)} ({count(each.failures, 'evaluation')})" for each in broken[:4]
+    )
+    more = f"; and at {count(len(broken) - 4, 'other setting')}" if broken[4:] else ""
+    return f"In this run it never worked at {where}{more}."
+
+
+def plot_knobs(result: Result) -> Figure:
+    """Plot error and cost against a knob's setting in a `result`, and the settings over the run.
+
+    There is a row for each of up to 4 sources. An error is the difference from the target's value
+    at the same point.
+
+    >>> plot_knobs(load_run("runs/demo")).savefig("knobs.pdf")
+    """
+    shown = [(source, ladder) for source, ladder in ladders(result).items() if ladder][:MAX_SOURCES]
+    if not shown:
+        return canvas.blank("No source with a knob was evaluated.")
+    figure, panels = canvas.new_panels(3 * len(shown), height=2.5)
+    ids = [each.id for each in result.evaluations]
+    spent = dict(zip(ids, np.cumsum([each.cost for each in result.evaluations]), strict=True))
+    unit = wording.COST_UNITS[result.cost_unit]
+    for row, (source, ladder) in enumerate(shown):
+        errors, costs, course = panels[3 * row : 3 * row + 3]
+        cheap = groups.names(result)[1] if source == result.sources[0] else source
+        colour = canvas.colours(result)[cheap]
+        colours = [canvas.TARGET if each.is_target else colour for each in ladder]
+        _draw_against(errors, ladder, [list(map(abs, each.errors)) for each in ladder], colours)
+        charged = [[e.cost for e in r.evaluations if e.status == "ok" and e.cost] for r in ladder]
+        _draw_against(costs, ladder, charged, colours)
+        _draw_course(course, ladder, spent, colours)
+        canvas.title(errors, f"error of {source}")
+        canvas.title(costs, "cost of one evaluation")
+        canvas.title(course, "settings over the run")
+        errors.set_ylabel(plain(wording.value_name(result.criteria)))
+        costs.set_ylabel(unit)
+        course.set(xlabel=f"cost ({unit})", xlim=(0, 1.03 * result.total_cost or 1))
+    keys: list[tuple[str, Artist]] = [("median", Line2D([], [], color=INK, linewidth=1.2))]
+    drawn = [each for _, ladder in shown for rung in ladder for each in rung.evaluations]
+    if any(each.status != "ok" for each in drawn):
+        keys.append(("failed", Line2D([], [], color=FAILURE, marker="X", mew=0, linestyle="")))
+    canvas.legend(figure, canvas.source_keys(result, drawn) + keys)
+    return figure
+
+
+def _draw_against(
+    axes: Axes, ladder: list[Rung], amounts: list[list[float]], colours: list[str]
+) -> None:
+    """The `amounts` of each rung against its setting."""
+    _label_settings(axes.xaxis, ladder, "\n")
+    axes.set_xlim(-0.08, 1.08)
+    if not (measured := [(rung, own) for rung, own in zip(ladder, amounts, strict=True) if own]):
+        axes.text(0.5, 0.5, "not measured", transform=axes.transAxes, ha="center", color=MUTED)
+        axes.set_yticks([])
+        return
+    sizes = list(map(len, amounts))
+    x, y = np.repeat([each.position for each in ladder], sizes), np.hstack(amounts)
+    canvas.draw_dots(axes, x, y, 22, np.repeat(colours, sizes).tolist()).set_alpha(0.7)
+    medians = canvas.drawable(np.array([np.median(own) for _, own in measured]))
+    axes.plot([rung.position for rung, _ in measured], medians, "_-", color=INK, linewidth=1.2)
+    low, high = y.min(), canvas.drawable(y).max()
+    if 0 < 10 * low < high:
+        canvas.log_scale(axes, "y", high / low, most_ticks=6)
+    else:
+        axes.set_ylim(bottom=-0.04 * axes.get_ylim()[1])
+
+
+def _draw_course(
+    axes: Axes, ladder: list[Rung], spent: dict[int, float], colours: list[str]
+) -> None:
+    """Each evaluation as a bar as long as its cost, so that a setting's ink is its spending."""
+    _label_settings(axes.yaxis, ladder, ", ")
+    axes.set_ylim(-0.08, 1.08)
+    pairs = zip(ladder, colours, strict=True)
+    rows = [(each, rung.position, colour) for rung, colour in pairs for each in rung.evaluations]
+    if not rows:
+        return
+    evaluations, y, fills = zip(*rows, strict=True)
+    end, cost = np.array([(spent[each.id], each.cost) for each in evaluations]).T
+    bars = axes.hlines(y, end - cost, end, colors=fills, linewidth=6)
+    # These keep the cheapest evaluations visible.
+    ticks = axes.scatter(end, y, 36, fills, marker="|", linewidth=0.7)
+    failed = np.array([each.status != "ok" for each in evaluations])
+    marks = axes.scatter(end[failed], np.array(y)[failed], 30, FAILURE, marker="X", lw=0, zorder=3)
+    for each in (bars, ticks, marks):
+        each.set_rasterized(len(rows) > canvas.MANY)
+
+
+def _label_settings(axis: Axis, ladder: list[Rung], joint: str) -> None:
+    """Ticks at the settings that were used, as far as there is room for them."""
+    kept = ladder[:1]
+    for rung in ladder:
+        if kept[-1].position - rung.position >= _TICK_GAP:
+            kept.append(rung)
+    labels = [joint.join(f"{each:.6g}" for each in rung.settings.values()) for rung in kept]
+    axis.set_ticks([each.position for each in kept], labels, fontsize=8)
+    axis.set_label_text(plain(", ".join(ladder[0].settings)))
