@@ -36,13 +36,18 @@ def attached(source: Source) -> Actor | None:
 
 def _check(source: Source, problem: Problem, backend: str) -> None:
     simulator = without_ray(source.simulator)
+    if simulator is None:
+        raise InputError(
+            "it has no simulator. Give it one (in a study file: python, command or actor), or "
+            "evaluate its queries yourself, with `cages ask` and `cages tell` or an Optimizer"
+        )
     if attached(source):
         if backend != "ray":
             raise InputError(f"it is a running Ray actor: expected backend 'ray', got {backend!r}")
     elif isinstance(simulator, Command):
         if source.args or source.kwargs:
             raise InputError("a command takes no args or kwargs; put them in its argument list")
-        simulator.placeholders.check(problem.first_point)
+        simulator.placeholders.check(source.with_settings(problem.first_point), problem.space)
     elif isinstance(simulator, type):
         if not {"evaluate", "__call__"} & set(dir(simulator)):
             raise InputError(f"expected {simulator.__name__} to have a method evaluate(parameters)")

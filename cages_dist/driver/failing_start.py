@@ -1,7 +1,8 @@
 """Decides how long to look for a point where the target works.
 
 A broken simulator looks just like one that works in a small part of the box. So until the target
-has worked, no source is blamed, and all of them draw on one allowance.
+has worked, no source is blamed, and all of them draw on one allowance. The target's coarser
+settings, if it has a knob, count as a cheap source.
 """
 
 import math
@@ -39,7 +40,7 @@ class FailingStart:
         if excused:
             return
         self._failures += evaluation.status != "ok"
-        if evaluation.source == self._ledger.target:
+        if self._ledger.criteria.is_target(evaluation):
             self._first_target_id = min(self._first_target_id, evaluation.id)
         else:
             self._cheap_statuses.add(evaluation.status)
@@ -61,7 +62,7 @@ class FailingStart:
     def _awaits_first_query(self) -> bool:
         """Failures come back sooner than successes, so the target's first query is heard out."""
         return any(
-            query.source == self._ledger.target and query.id < self._first_target_id
+            query.id < self._first_target_id and self._ledger.criteria.is_target(query)
             for query in self._ledger.running.values()
         )
 

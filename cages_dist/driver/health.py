@@ -3,10 +3,11 @@
 A streak of failures proves little, as a local search asks about one small region. It only puts
 the source on trial, at points where it ought to work. It is broken if every trial fails too.
 Until the target has worked there are no such points, and `failing_start` applies instead.
+
+Trials are at a knob's finest setting, so settings that are too coarse to run condemn no source.
 """
 
-from collections import deque
-
+from cages_dist.core.criteria import Criteria
 from cages_dist.core.records import Evaluation
 from cages_dist.core.space import Point
 
@@ -20,14 +21,16 @@ LATER_STREAK = 10
 class Health:
     """One source's record, as a function of its evaluations in order of arrival.
 
-    `target` is the target's record, if this is a cheap source's.
+    `target` is the target's record, if this is a cheap source's. In the target's own, the last
+    failure and loss and the working points are those of its target setting.
     """
 
-    def __init__(self, target: "Health | None" = None) -> None:
+    def __init__(self, criteria: Criteria, target: "Health | None" = None) -> None:
+        self._criteria = criteria
         self.last_failure: Evaluation | None = None
         self.last_loss: Evaluation | None = None
         self.streak = 0
-        self.working_points: deque[Point] = deque(maxlen=TRIALS)
+        self._working_points: dict[bytes, Point] = {}
         self._target = target or self
         self._patience = FIRST_STREAK
         self._failed_trials = 0
@@ -35,14 +38,17 @@ class Health:
 
     def recall(self, evaluation: Evaluation) -> None:
         """Note where the source worked, and no more: it may since have been mended, or broken."""
-        if evaluation.status == "ok" and evaluation.parameters not in self.working_points:
-            self.working_points.append(evaluation.parameters)
+        if evaluation.status == "ok" and self._speaks_for_it(evaluation):
+            key = self._criteria.space.flatten(evaluation.parameters).tobytes()
+            self._working_points[key] = evaluation.parameters
+            if len(self._working_points) > TRIALS:
+                del self._working_points[next(iter(self._working_points))]
 
     def observe(self, evaluation: Evaluation, *, excused: bool = False) -> None:
         """An `excused` one is the machine's fault, and counts neither for nor against."""
         self.recall(evaluation)
         if excused:
-            self.last_loss = evaluation
+            self.last_loss = evaluation if self._speaks_for_it(evaluation) else self.last_loss
         elif evaluation.status == "ok":
             self._acquittals += evaluation.role == TRIAL
             self._patience = LATER_STREAK * 2**self._acquittals
@@ -50,11 +56,11 @@ class Health:
         else:
             self._failed_trials += self.suspect and evaluation.role == TRIAL
             self.streak += 1
-            self.last_failure = evaluation
+            self.last_failure = evaluation if self._speaks_for_it(evaluation) else self.last_failure
 
     @property
     def suspect(self) -> bool:
-        return self.streak >= self._patience and bool(self._target.working_points)
+        return self.streak >= self._patience and bool(self._target._working_points)
 
     @property
     def broken(self) -> bool:
@@ -62,8 +68,12 @@ class Health:
 
     def trial_point(self) -> Point | None:
         """Where the source has worked, or else the target has; None until there is such a point."""
-        trial, own, targets = self._failed_trials, self.working_points, self._target.working_points
+        own, targets = (list(each._working_points.values()) for each in (self, self._target))
+        trial = self._failed_trials
         if own:
             return own[trial % len(own)]
         # Each is tried once: sources may fail in regions that differ a little.
         return targets[trial] if trial < len(targets) else None
+
+    def _speaks_for_it(self, evaluation: Evaluation) -> bool:
+        return self._target is not self or self._criteria.is_target(evaluation)

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 
+from cages_dist.core.front import Front
 from cages_dist.core.records import Evaluation
 from cages_dist.storage.journal import Ledger
 
@@ -24,8 +25,8 @@ class Patience:
         self._spent = 0.0
         self._spent_by: dict[int, float] = {}
         self._gained_at: float | None = None
-        self._front: list[Evaluation] = []
-        self._nearest: list[Evaluation] = []
+        self._front = Front[Evaluation]()
+        self._nearest: Evaluation | None = None
         self._misses: deque[Evaluation] = deque(maxlen=RECENT_MISSES)
         for evaluation in ledger.earlier if limit else ():
             self._observe(evaluation)
@@ -48,13 +49,16 @@ class Patience:
 
     def _observe(self, evaluation: Evaluation) -> None:
         self._spent_by[evaluation.id] = self._spent
-        if self._criteria.is_eligible(evaluation):
-            leaders = self._front = self._criteria.front([*self._front, evaluation])
-        elif self._front or not self._criteria.nearest_miss([evaluation]):
-            return
-        else:
-            self._misses.append(evaluation)
-            nearest = self._criteria.nearest_miss([*self._nearest, *self._misses])
-            leaders = self._nearest = [nearest] if nearest else []
-        if any(each is evaluation for each in leaders):
+        if self._is_gain(evaluation):
             self._gained_at = self._spent
+
+    def _is_gain(self, evaluation: Evaluation) -> bool:
+        criteria = self._criteria
+        if criteria.is_eligible(evaluation):
+            self._front.add(evaluation, criteria.losses(evaluation))
+            return any(each is evaluation for each in self._front.members)
+        if self._front.members or not criteria.nearest_miss([evaluation]):
+            return False
+        self._misses.append(evaluation)
+        self._nearest = criteria.nearest_miss([self._nearest or evaluation, *self._misses])
+        return self._nearest is evaluation

@@ -31,9 +31,10 @@ class Triage:
     def __init__(self, recorder: Recorder) -> None:
         self._recorder, self._optimizer = recorder, recorder.optimizer
         self._ledger = ledger = recorder.ledger
-        target = Health()
+        target = Health(ledger.criteria)
         self._health = {
-            name: target if name == ledger.target else Health(target) for name in ledger.tallies
+            name: target if name == ledger.target else Health(ledger.criteria, target)
+            for name in ledger.tallies
         }
         self._failing_start = FailingStart(ledger)
         self._retries = {

@@ -41,7 +41,7 @@ class WorkFolders:
             keep = self._keep.get(each.source)
             if keep is None or (each.status != "ok" and "failed" in keep):
                 continue
-            if each.status == "ok" and each.source == self._ledger.target and "best" in keep:
+            if each.status == "ok" and self._criteria.is_target(each) and "best" in keep:
                 newcomers.append(each)
             else:
                 self._remove(each)
