@@ -21,11 +21,12 @@ from statistics import median
 
 import numpy as np
 
-from cages_dist import Parameter, Problem, Query, Source
+from cages_dist import Parameter, Problem, Source
 from cages_dist.backends import Backend, open_backend
 from cages_dist.backends.pool import Pool
 from cages_dist.backends.pooled import PooledBackend
 from cages_dist.bench.tables import markdown
+from cages_dist.core.records import Query
 from cages_dist.core.space import Point
 from cages_dist.driver.dispatcher import second_thread
 from cages_dist.driver.loop import Driver

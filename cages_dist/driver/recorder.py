@@ -81,7 +81,9 @@ class Recorder:
         evaluations, self.unlearnt = self.unlearnt, []
         for each in evaluations:
             self.optimizer.record(each)
-        if any(each.source == self.ledger.target and each.status == "ok" for each in evaluations):
+        if any(
+            each.status == "ok" and self.ledger.criteria.is_target(each) for each in evaluations
+        ):
             self._recommend()
         self._folders.prune(evaluations)
         return evaluations
@@ -115,7 +117,12 @@ class Recorder:
     def _recommend(self) -> None:
         # Results that arrive meanwhile move the ledger's best, and are no news from the model.
         plain = self.ledger.best
-        if (best := self.compute(self.optimizer.best)) != plain:
+        best = (
+            self.compute(self.optimizer.best)
+            if self.optimizer.history.noisy
+            else self.optimizer.best()
+        )
+        if best != plain:
             self.journal.append(entries.Recommended(best=best))
 
     def _count_workers(self, workers: int) -> float:

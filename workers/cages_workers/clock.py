@@ -8,10 +8,13 @@ import resource
 import threading
 import time
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 
 # Its value tells the Slurm steps of one worker from those of another.
 STEPS_VARIABLE = "CAGES_STEPS"
 _HAS_PROC = os.path.exists("/proc/thread-self/children")
+# So little time on other threads is not worth asking each of Ray's dozens whether it was theirs.
+_NEGLIGIBLE_SECONDS = 1e-4
 _TICKS_PER_SECOND = os.sysconf("SC_CLK_TCK")
 
 
@@ -22,25 +25,29 @@ class Stopwatch:
         self, *, ignored_children: Iterable[int] = (), ignored_threads: Iterable[int] = ()
     ) -> None:
         self._ignored_children = set(ignored_children)
-        self._ignored_threads = dict.fromkeys(ignored_threads, 0.0)
-        self._started = 0.0
+        self._ignored_clocks = [_linux_clock(each, thread=True) for each in ignored_threads]
+        self._readings = [0.0] * len(self._ignored_clocks)
+        self._started = self._elsewhere = 0.0
 
     def start(self) -> None:
-        # The process's own clock is read innermost, so that looking at its children is not counted.
-        self._started = self._descendants() + self._own()
+        # The process's own clock is read innermost, so that looking at the rest is not counted.
+        self._read_ignored_threads()
+        self._started = self._descendants() - sum(self._readings) + time.process_time()
+        self._elsewhere = time.process_time() - time.thread_time()
 
     def read(self) -> float:
-        return max(self._own() + self._descendants() - self._started, 0.0)
+        own = time.process_time()
+        if own - time.thread_time() - self._elsewhere > _NEGLIGIBLE_SECONDS:
+            self._read_ignored_threads()
+        return max(own - sum(self._readings) + self._descendants() - self._started, 0.0)
 
-    def _own(self) -> float:
-        for thread in self._ignored_threads:
-            try:
-                self._ignored_threads[thread] = time.clock_gettime(
-                    _linux_clock(thread, thread=True)
-                )
-            except OSError:
-                continue  # It has ended, and its last reading stands.
-        return time.process_time() - sum(self._ignored_threads.values())
+    def _read_ignored_threads(self) -> None:
+        try:
+            self._readings = list(map(time.clock_gettime, self._ignored_clocks))
+        except OSError:
+            for index, clock in enumerate(self._ignored_clocks):
+                with suppress(OSError):  # It has ended, and its last reading stands.
+                    self._readings[index] = time.clock_gettime(clock)
 
     def _descendants(self) -> float:
         finished = resource.getrusage(resource.RUSAGE_CHILDREN)
@@ -62,6 +69,8 @@ def children(pid: int) -> list[int]:
 
         everyone = psutil.process_iter(["ppid"])
         return [process.pid for process in everyone if process.info["ppid"] == pid]
+    if pid == os.getpid() and _is_childless():
+        return []
     lists = (_read(f"/proc/{pid}/task/{thread}/children") for thread in _threads(pid))
     return [int(child) for listed in lists for child in listed.split()]
 
@@ -69,6 +78,15 @@ def children(pid: int) -> list[int]:
 def other_threads() -> list[int]:
     """This process's threads apart from the caller, where the system can tell."""
     return [thread for thread in _threads(os.getpid()) if thread != threading.get_native_id()]
+
+
+def _is_childless() -> bool:
+    """One call, which reaps nothing. In /proc there is a list for each of Ray's many threads."""
+    try:
+        os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
+    except ChildProcessError:
+        return True
+    return False
 
 
 def _family(pid: int) -> Iterator[int]:

@@ -40,6 +40,10 @@ def actor_class() -> Any:
         def call(self, method: str, *arguments: Any) -> Any:
             return getattr(self._worker, method)(*arguments)
 
+        def run(self, task: bytes) -> bytes:
+            """Ray passes bytes on as they are, which is much quicker than its own pickling."""
+            return pickle.dumps(self._worker.run(pickle.loads(task)))
+
     return ray.remote(CagesWorker)
 
 

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import pickle
 import signal
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
@@ -45,8 +46,12 @@ class ActorConnection:
 
     def send(self, method: str, *arguments: Any) -> None:
         require_session()
+        if method == "run":
+            reference = self._actor.run.remote(pickle.dumps(*arguments))
+        else:
+            reference = self._actor.call.remote(method, *arguments)
         # Waiting on a future, not inside Ray, is safe while another thread shuts Ray down.
-        self._reply: Future[Any] = self._actor.call.remote(method, *arguments).future()
+        self._reply: Future[Any] = reference.future()
 
     def receive(self, timeout: float) -> Any:
         try:
@@ -55,7 +60,7 @@ class ActorConnection:
             raise WorkerLost(f"the worker was lost: {describe_loss(error)}") from error
         if isinstance(reply, Identity):
             self._identity = reply
-        return reply
+        return pickle.loads(reply) if isinstance(reply, bytes) else reply
 
     def cpu_seconds(self) -> float | None:
         assert self._identity
