@@ -152,6 +152,8 @@ def seeded_problem(
     start = domain.space.decode(x)
     for name, choice in parameters.items():
         if isinstance(choice, Choice):
-            others = [each for each in choice.alternatives if each not in (best or {})[name]]
+            others = [
+                each for each in choice.alternatives if each not in (best or {}).get(name, ())
+            ]
             start[name] = others[rng.randint(len(others))]
     return stated(start=start)

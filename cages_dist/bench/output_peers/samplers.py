@@ -13,7 +13,7 @@ class Axes:
     """The unit cube as Optuna's `distributions`, one for each column that is free to move."""
 
     def __init__(self, space: Space) -> None:
-        from optuna import distributions
+        from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 
         self._space = space
         self._coordinates = {
@@ -23,13 +23,12 @@ class Axes:
         spacing = space.resolution(np.zeros(space.dimensions))
         self.distributions: dict[str, Any] = {}
         for name, (first, *others) in self._coordinates.items():
-            self.distributions[name] = (
-                distributions.CategoricalDistribution(range(1 + len(others)))
-                if others
-                else distributions.IntDistribution(0, round(1 / spacing[first]))
-                if spacing[first]
-                else distributions.FloatDistribution(0, 1)
-            )
+            if others:
+                self.distributions[name] = CategoricalDistribution(range(1 + len(others)))
+            elif spacing[first]:
+                self.distributions[name] = IntDistribution(0, round(1 / spacing[first]))
+            else:
+                self.distributions[name] = FloatDistribution(0, 1)
 
     def params(self, x: Array) -> dict[str, float]:
         found: dict[str, float] = {}

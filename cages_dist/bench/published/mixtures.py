@@ -14,7 +14,7 @@ from cages_dist.bench.published.bias import Formula
 from cages_dist.core.problem import Problem
 from cages_dist.core.space import Array, Choice, Parameter
 
-# Each coefficient, and the powers of the two numbers and of the two choices' levels.
+# Coefficients, by the powers of the two numbers and of the two levels that the choices set.
 GOLDSTEIN_TERMS = {
     (0, 0, 0, 0): 53.3108,
     (1, 0, 0, 0): 0.184901,

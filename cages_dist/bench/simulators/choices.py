@@ -1,4 +1,4 @@
-"""Choices beside numbers: of metals in scikit-fem, of a section in NeuralFoil, of a kernel."""
+"""Choices beside numbers: metals in scikit-fem, a section in NeuralFoil, scikit-learn's kernels."""
 
 from functools import cache
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ from cages_dist.core.space import Array, Choice, Parameter, Point
 
 
 class Metal(NamedTuple):
-    """Its modulus and allowed stress in MPa, its density in g/cm³, and its price per kilogram."""
+    """Round figures: modulus and allowed stress in MPa, density in g/cm³, and price a kilogram."""
 
     modulus: float
     strength: float
