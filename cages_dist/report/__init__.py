@@ -12,6 +12,7 @@ the figures: save them, or show them in a notebook. A plot with nothing to show 
 
 from cages_dist.report.choices import plot_choices
 from cages_dist.report.constraints import plot_constraints
+from cages_dist.report.failures import plot_failures
 from cages_dist.report.fit import plot_fit
 from cages_dist.report.knobs import plot_knobs
 from cages_dist.report.outputs import plot_outputs
@@ -19,7 +20,6 @@ from cages_dist.report.page import write_report
 from cages_dist.report.pareto import plot_pareto
 from cages_dist.report.plots import (
     plot_costs,
-    plot_failures,
     plot_gradient,
     plot_latent_map,
     plot_spending,

@@ -1,6 +1,5 @@
 """The quantities that the report's plots and sentences share."""
 
-import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -19,8 +18,6 @@ from cages_dist.report.hypervolume import hypervolumes
 PAUSE_SECONDS = 60.0
 # A fit is exact if its residuals are this share of the data, or less.
 EXACT = 1e-6
-
-_VARYING = re.compile(r"0x[0-9a-f]+|(?<![\w.])[-+]?\d[\d.]*(e[-+]?\d+)?|(?<=[/\\])\S*\d\S*", re.I)
 
 
 def spans(result: Result) -> Array:
@@ -193,20 +190,6 @@ def has_fixed_prices(result: Result) -> bool:
     """Whether costs were declared, and no simulator reported another."""
     as_predicted = all(each.cost == each.predicted_cost for each in predictions(result))
     return result.cost_unit == "declared" and as_predicted
-
-
-def failure_groups(result: Result) -> list[list[Evaluation]]:
-    """Failures whose messages differ only in their numbers, the largest group first."""
-    kinds = defaultdict(list)
-    for each in result.evaluations:
-        if each.status != "ok":
-            first_line = message(each).partition("\n")[0][:500]
-            kinds[each.status, _VARYING.sub("#", first_line)].append(each)
-    return sorted(kinds.values(), key=len, reverse=True)
-
-
-def message(failure: Evaluation) -> str:
-    return (failure.error or "").strip() or failure.status
 
 
 def measured_seconds(evaluations: Sequence[Evaluation]) -> list[float | None]:

@@ -1,17 +1,13 @@
 """The report's answers, in words."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
 from itertools import compress
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cages_dist.core import standing
-from cages_dist.core.alternatives import spelt
 from cages_dist.core.result import Result
 from cages_dist.core.rungs import fidelity
-from cages_dist.core.space import Array, Choice, Parameter
 from cages_dist.report import analysis, groups
 from cages_dist.report.analysis import TargetTrace
 from cages_dist.report.verdicts import ENOUGH, worth_of_sources
@@ -26,9 +22,6 @@ from cages_dist.report.wording import (
     quoted,
     value_kind,
 )
-
-# A range in which failures gather may still hold this share of the successes.
-RARE = 0.02
 
 
 def bounds(result: Result) -> str | None:
@@ -206,56 +199,3 @@ def _held_back(result: Result) -> str:
         f" But these slopes ignore {limits}. One that pushes against a limit stays at an optimum, "
         "and is no sign of a gain still to be had."
     )
-
-
-def failures(result: Result) -> str:
-    failed = [each for each in result.evaluations if each.status != "ok"]
-    if not failed:
-        return "Nothing failed."
-    lost = sum(each.cost for each in failed) / result.total_cost if result.total_cost else 0
-    broken = [e.name for e in analysis.accounts(result) if e.failures and not e.successes]
-    sentences = [
-        f"{len(failed):,} of {count(len(result.evaluations), 'evaluation')} failed, and took "
-        f"{percent(lost)} of the spending.",
-        f"No value ever came from {listing(broken)}." if broken else "",
-        _failing_region(result),
-    ]
-    return " ".join(filter(None, sentences))
-
-
-def _failing_region(result: Result) -> str:
-    """Look for a threshold on one number, or an alternative, that sets the failures apart."""
-    outcomes = defaultdict(list)
-    for each in result.evaluations:
-        outcomes[fidelity(result.criteria, each)].append(each)
-    # Where a source or a setting always fails, or never does, the point is not the cause.
-    rows = [e for own in outcomes.values() if len({e.status == "ok" for e in own}) > 1 for e in own]
-    failed = np.array([each.status != "ok" for each in rows], dtype=bool)
-    if min(failed.sum(), (~failed).sum()) < ENOUGH:
-        return ""
-    numbers = np.array([result.space.flatten(each.parameters) for each in rows])
-    options = [
-        (inside[failed].mean(), quoted(name), words)
-        for (name, each), column in zip(result.space.parameter_of.items(), numbers.T, strict=True)
-        for inside, words in _suspects(each, column, ~failed)
-    ]
-    share, name, words = max(options, default=(0, "", ""))
-    if share < 0.6:
-        return "No single parameter divides the failures from the successes."
-    return f"{count(round(share * failed.sum()), 'failure')} had {name} {words}."
-
-
-def _suspects(
-    parameter: Parameter | Choice, column: Array, worked: NDArray[np.bool_]
-) -> Iterator[tuple[NDArray[np.bool_], str]]:
-    """Which of the numbers (n,) lie in each range with hardly a success, and that in words."""
-    if isinstance(parameter, Choice):
-        for index in np.unique(column):
-            if (column[worked] == index).mean() <= RARE:
-                name = quoted(spelt(parameter.value_of(index)))
-                yield column == index, f"set to {name}, with which almost nothing succeeded"
-        return
-    for sign, side in ((1, "above"), (-1, "below")):
-        edge = np.quantile(sign * column[worked], 1 - RARE, method="higher")
-        advice = "where almost nothing succeeded: consider a bound there"
-        yield sign * column > edge, f"{side} {number(sign * edge)}, {advice}"

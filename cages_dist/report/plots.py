@@ -1,8 +1,6 @@
 """The report's plots. Each takes a `Result` and returns a figure that pyplot knows nothing of."""
 
 import re
-from collections import defaultdict
-from itertools import chain
 
 import numpy as np
 from matplotlib.collections import PolyCollection
@@ -14,7 +12,6 @@ from cages_dist.report import analysis, canvas, groups, wording
 from cages_dist.report.canvas import FAILURE, FULL_WIDTH, HALF_WIDTH, INK, MANY, MUTED, plain
 
 _MAX_SLOPES = 20
-_MAX_MESSAGES = 8
 _MAX_NAMED_WORKERS = 24
 
 
@@ -169,31 +166,6 @@ def plot_gradient(result: Result) -> Figure:
     if len(everything) > len(names):
         axes.set_ylabel(f"the steepest {len(names)} of {len(everything)}")
     axes.grid(False, axis="y")
-    return figure
-
-
-def plot_failures(result: Result) -> Figure:
-    """Plot the commonest failures of a `result`, grouped by message and coloured by source.
-
-    >>> plot_failures(load_run("runs/demo")).savefig("failures.pdf")
-    """
-    kinds = analysis.failure_groups(result)[:_MAX_MESSAGES]
-    if not kinds:
-        return canvas.blank("Nothing failed.")
-    figure, axes = canvas.new_axes(FULL_WIDTH, 1.1 + 0.28 * len(kinds))
-    counts = defaultdict[str, list[int]](lambda: [0] * len(kinds))
-    for row, kind in enumerate(kinds):
-        for failure in kind:
-            counts[groups.name_of(result, failure)][row] += 1
-    left = np.zeros(len(kinds))
-    for source, own in counts.items():
-        axes.barh(range(len(kinds)), own, 0.65, left, color=canvas.colours(result)[source])
-        left += own
-    axes.set_yticks(range(len(kinds)), [plain(analysis.message(k[0]), 56) for k in kinds])
-    axes.set(ylim=(len(kinds) - 0.4, -0.6), xlabel="failed evaluations")
-    axes.locator_params(axis="x", integer=True)
-    axes.grid(False, axis="y")
-    canvas.legend(figure, canvas.source_keys(result, chain(*kinds)))
     return figure
 
 

@@ -3,7 +3,15 @@ import pytest
 from cages_dist import Choice, Parameter
 from cages_dist.core.alternatives import alternatives, duels
 from cages_dist.core.records import Best, Insight, Slice
-from cages_dist.report import analysis, choices, findings, plot_choices, plot_slices, verdicts
+from cages_dist.report import (
+    analysis,
+    choices,
+    failures,
+    findings,
+    plot_choices,
+    plot_slices,
+    verdicts,
+)
 
 METALS = Choice(["steel", "brass", "tin", "lead", "zinc", "gold"])
 PARAMETERS = {"metal": METALS, "gap": Parameter(0, 1.1, step=0.25)}
@@ -91,5 +99,5 @@ def test_choices_alone_have_no_slope_to_converge_by(make_result):
 
 def test_an_alternative_that_always_fails_is_named(make_result):
     rows = [{"at": {"metal": m}, "value": None if m == "tin" else 1} for m in METALS.alternatives]
-    sentence = findings.failures(make_result(rows * 5, PARAMETERS))
+    sentence = failures.finding(make_result(rows * 5, PARAMETERS))
     assert "5 failures had “metal” set to “tin”" in sentence

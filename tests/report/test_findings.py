@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from cages_dist.core.records import Best, Insight
-from cages_dist.report import analysis, findings, verdicts
+from cages_dist.report import analysis, failures, findings, verdicts
 from cages_dist.report.analysis import Account
 
 TARGET = Account("fine", 10, 0, 100, 1)
@@ -131,7 +131,7 @@ def test_the_gradient_says_which_way_to_go(make_result, direction, move):
 
 def test_failures_are_grouped_whatever_their_numbers(make_result):
     errors = ["diverged at t=0.31", "no licence", "diverged at t=1e-05", "mesh2 bad", "mesh3 bad"]
-    groups = analysis.failure_groups(make_result([{"error": error} for error in errors]))
+    groups = failures.by_message(make_result([{"error": error} for error in errors]))
     assert [[each.id for each in group] for group in groups] == [[0, 2], [1], [3], [4]]
 
 
@@ -143,7 +143,7 @@ def test_a_failing_region_is_named_and_chance_is_not(make_result):
             {"parameters": {"gain": x[0], "rate": x[1]}, "value": None if x[column] > 0.7 else 1}
             for x in points
         ]
-        return findings.failures(make_result(rows))
+        return failures.finding(make_result(rows))
 
     assert "had “rate” above 0.6" in sentence(1)
     assert "No single parameter" in sentence(2)

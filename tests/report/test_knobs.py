@@ -2,7 +2,16 @@ import pytest
 
 from cages_dist import Knob
 from cages_dist.core.rungs import ladders
-from cages_dist.report import analysis, findings, groups, knobs, plot_knobs, plot_progress, verdicts
+from cages_dist.report import (
+    analysis,
+    failures,
+    findings,
+    groups,
+    knobs,
+    plot_knobs,
+    plot_progress,
+    verdicts,
+)
 
 CELLS = Knob("cells", cheapest=2, target=32, integer=True)
 
@@ -66,12 +75,12 @@ def test_coarse_values_and_failures_say_nothing_of_the_target(mesh):
     assert "its error is unknown" in knobs.finding(result, ladders(result)["fine"])
     result = mesh([row(8, 0.1, 1), row(32, 0.1)])
     assert "of “fine” at its target setting failed" in verdicts.convergence(result).reason
-    assert "No value ever came from “fine (target)”" in findings.failures(result)
+    assert "No value ever came from “fine (target)”" in failures.finding(result)
 
 
 def test_a_setting_that_always_fails_is_not_blamed_on_the_point(mesh):
     rows = [row(2, 0.9)] * 6 + [row(8, n / 20, 1) for n in range(8)]
-    assert "“gain”" not in findings.failures(mesh(rows))
+    assert "“gain”" not in failures.finding(mesh(rows))
 
 
 def test_a_cheap_sources_knob_is_measured_against_the_target(make_result):
