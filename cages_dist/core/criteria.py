@@ -2,22 +2,21 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Literal, get_args
+from typing import Any
 
 import numpy as np
 
 from cages_dist.core.constraints import Constraint, as_constraints
-from cages_dist.core.errors import InputError, nearest_spelling, unknown
+from cages_dist.core.errors import InputError, unknown
 from cages_dist.core.front import Front
 from cages_dist.core.least_squares import LeastSquares
+from cages_dist.core.objectives import Direction, Objective, directions_of
+from cages_dist.core.outputs import OutputReader
 from cages_dist.core.records import Evaluation, Query
 from cages_dist.core.space import Array, Knob, Point, Space
 from cages_dist.core.spelling import fold
 
-Direction = Literal["minimize", "maximize"]
-Objective = str | LeastSquares | Mapping[str, Direction] | None
-
-MAX_OBJECTIVES = 4
+__all__ = ["Criteria", "Direction", "Objective"]
 
 
 class Criteria:
@@ -40,12 +39,13 @@ class Criteria:
     ) -> None:
         self.space, self.target = space, target
         self.fit = objective if isinstance(objective, LeastSquares) else None
-        self.directions = _directions(objective, direction)
+        self.directions = directions_of(objective, direction)
         self.direction = next(iter(self.directions.values()))
         self.sign = 1 if self.direction == "minimize" else -1
         self.constraints = as_constraints(constraints, space)
         self.known = [each for each in self.constraints if not each.outputs]
         self.learnt = [each for each in self.constraints if each.outputs]
+        self._reader = OutputReader(space, self.directions, self.fit, self.learnt)
         limited = [name for each in self.learnt for name in each.outputs]
         self.needed = list(dict.fromkeys([*filter(None, self.directions), *limited]))
         self.knobs = {source: tuple(each) for source, each in (knobs or {}).items() if each}
@@ -106,14 +106,11 @@ class Criteria:
         first = next(iter(self.directions))
         if first and not (evaluation.outputs or self.fit) and evaluation.value is not None:
             evaluation = replace(evaluation, outputs=Point({first: evaluation.value}))
-        found, faults = self._read(evaluation)
+        found, faults = self._reader.quantities(evaluation)
         if faults and (self.is_target(evaluation) or len(faults) == len(found)):
             return self.judge(replace(evaluation, status="failed", value=None, error=faults[0]))
         value = None if found[0] is None else self.sign * self.loss_of(found[0])
-        feasible: bool | None = self.allows(evaluation.parameters)
-        for margins in found[len(self.directions) :]:
-            if feasible is not False:
-                feasible = None if margins is None else feasible if margins.min() >= 0 else False
+        feasible = self._feasibility(evaluation, found[len(self.directions) :])
         if (value, feasible) != (evaluation.value, evaluation.feasible):
             evaluation = replace(evaluation, value=value, feasible=feasible)
         return evaluation, found
@@ -125,7 +122,7 @@ class Criteria:
         """
         if evaluation.status != "ok":
             return [None] * (len(self.directions) + len(self.learnt))
-        return self._read(evaluation)[0]
+        return self._reader.quantities(evaluation)[0]
 
     def loss_of(self, quantity: Array) -> float:
         """The loss that an objective's quantity stands for."""
@@ -140,7 +137,7 @@ class Criteria:
     def margin(self, constraint: Constraint, evaluation: Evaluation) -> float:
         """By how much the evaluation keeps a constraint: negative if it does not, NaN if unsure."""
         try:
-            return float(self._margins(constraint, evaluation).min())
+            return float(self._reader.margins(constraint, evaluation).min())
         except InputError:
             return np.nan
 
@@ -148,7 +145,8 @@ class Criteria:
         """A success of the target, as a number to minimise for each objective."""
         assert evaluation.value is not None
         _, *others = self.directions
-        return self.sign * evaluation.value, *(self._loss(name, evaluation)[0] for name in others)
+        later = (self._reader.loss(name, evaluation)[0] for name in others)
+        return self.sign * evaluation.value, *later
 
     def is_eligible(self, evaluation: Evaluation) -> bool:
         """Whether it may be recommended."""
@@ -180,6 +178,12 @@ class Criteria:
         shortfall = (-margins).clip(0) / np.where(spread > 0, spread, 1)
         return tried[int(shortfall.sum(axis=1).argmin())]
 
+    def _feasibility(self, evaluation: Evaluation, margins: list[Array | None]) -> bool | None:
+        given = [each for each in margins if each is not None]
+        if any(each.min() < 0 for each in given) or not self.allows(evaluation.parameters):
+            return False
+        return True if len(given) == len(margins) else None
+
     def _check_knob_names(self) -> None:
         taken = dict.fromkeys(map(fold, self.needed), "an output that the problem names")
         for name in (*self.space.parameters, *self.space.columns) if self.knobs else ():
@@ -190,85 +194,3 @@ class Criteria:
                     f"knob {name!r} has the name of {taken[fold(name)]}. A knob is no part of the "
                     "design, nor of an objective or a constraint"
                 )
-
-    def _read(self, evaluation: Evaluation) -> tuple[list[Array | None], list[str]]:
-        """The quantities, and why those that are None are lacking."""
-        found: list[Array | None] = []
-        faults = []
-        for each in (*self.directions, *self.learnt):
-            try:
-                if each is None or isinstance(each, str):
-                    found.append(self._loss(each, evaluation))
-                else:
-                    found.append(self._margins(each, evaluation))
-            except InputError as fault:
-                found.append(None)
-                faults.append(str(fault))
-        return found, faults
-
-    def _loss(self, name: str | None, evaluation: Evaluation) -> Array:
-        sign = 1 if self.directions[name] == "minimize" else -1
-        if name is None:
-            if evaluation.value is None:
-                raise InputError(
-                    f"expected a finite number, got the outputs {_listed(evaluation.outputs)}; "
-                    "say which of them is the objective"
-                )
-            return np.array([sign * evaluation.value])
-        output = self._output(name, evaluation)
-        if self.fit:
-            with np.errstate(over="ignore"):
-                residuals = self.fit.residuals(output)
-                if np.isinf(residuals @ residuals):
-                    raise InputError(f"output {name!r} is too large to square")
-            return residuals
-        if len(output) > 1:
-            raise InputError(f"output {name!r}: expected one number, got {len(output)}")
-        return sign * output
-
-    def _margins(self, constraint: Constraint, evaluation: Evaluation) -> Array:
-        outputs = {name: self._output(name, evaluation) for name in constraint.outputs}
-        margins = constraint.margins(self.space.flatten(evaluation.parameters), outputs)
-        if not np.isfinite(margins).all():
-            raise InputError(f"constraint {constraint.label!r} is not finite for these outputs")
-        return margins
-
-    def _output(self, name: str, evaluation: Evaluation) -> Array:
-        if name not in (outputs := evaluation.outputs):
-            got = f"only {_listed(outputs)}" if outputs else "a plain number"
-            hint = nearest_spelling(name, [*outputs, *self.space.parameters])
-            raise InputError(f"output {name!r} is missing{hint}: the simulator gave {got}")
-        output = np.atleast_1d(outputs[name])
-        if not (finite := np.isfinite(output)).all():
-            element = f"[{finite.argmin()}]" * (len(output) > 1)
-            raise InputError(f"output {name + element!r} is not finite: {output[finite.argmin()]}")
-        return output
-
-
-def _listed(outputs: Mapping[str, Any], most: int = 12) -> str:
-    names: Sequence[str] = list(outputs)
-    return ", ".join(map(repr, names[:most])) + ", ..." * (len(names) > most)
-
-
-def _directions(objective: Any, direction: Direction) -> dict[str | None, Direction]:
-    if objective is None or isinstance(objective, str):
-        directions = {objective: direction}
-    elif isinstance(objective, LeastSquares):
-        directions = {objective.output: "minimize"}
-    elif isinstance(objective, Mapping) and all(isinstance(name, str) for name in objective):
-        directions = dict(objective)
-    else:
-        raise InputError(
-            "objective: expected an output's name, a LeastSquares, or a mapping of names to "
-            f"directions, got {objective!r}"
-        )
-    if not 1 <= len(directions) <= MAX_OBJECTIVES:
-        raise InputError(f"objective: expected 1 to {MAX_OBJECTIVES}, got {len(directions)}")
-    for name, each in [*directions.items(), (None, direction)]:
-        if name is not None and not name.strip():
-            raise InputError(f"objective: expected an output's name, got {name!r}")
-        if each not in get_args(Direction):
-            raise unknown("direction", each, get_args(Direction))
-    if direction == "maximize" != next(iter(directions.values())):
-        raise InputError(f"direction 'maximize' contradicts the objective {objective!r}")
-    return directions

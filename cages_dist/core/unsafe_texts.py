@@ -40,10 +40,8 @@ def _texts(program: Program, point: Mapping[str, Any]) -> Iterator[tuple[str, Te
         yield "env", Template(text, "utf-8"), False
     for name, content in program.templates.items():
         template = read_template(content, point)
-        is_script = _SHELL.fullmatch(PurePath(name).suffix[1:]) or _SHELL_SCRIPT.match(
-            template.text
-        )
-        yield name, template, bool(is_script)
+        is_named = _SHELL.fullmatch(PurePath(name).suffix[1:])
+        yield name, template, bool(is_named or _SHELL_SCRIPT.match(template.text))
 
 
 def _fault(match: re.Match[str], alternative: Any, template: Template, *, is_shell: bool) -> str:

@@ -74,7 +74,7 @@ class Choice:
             return self.alternatives[self._indices[written]]
         text = "" if written is None else str(written)
         key = _loosely(text)
-        alike = [each for each in self.alternatives if _loosely(str(each)) == key]
+        alike = self._alike.get(key, [])
         meant = [text.strip(), *(alike if len(alike) == 1 else [])]
         meant += [each for each, words in _WORDS.items() if key in words]
         for each in meant:
@@ -85,6 +85,13 @@ class Choice:
     @cached_property
     def _indices(self) -> dict[Any, int]:
         return {each: index for index, each in enumerate(self.alternatives)}
+
+    @cached_property
+    def _alike(self) -> dict[str, list[Any]]:
+        alike: dict[str, list[Any]] = {}
+        for each in self.alternatives:
+            alike.setdefault(_loosely(str(each)), []).append(each)
+        return alike
 
     def _unknown(self, value: Any, most: int = 12) -> InputError:
         hint = nearest_spelling(value, [e for e in self.alternatives if isinstance(e, str)])

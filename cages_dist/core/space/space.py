@@ -21,7 +21,7 @@ class Space:
 
     `columns` names every number, fixed ones included, as `gain` or `w[3]`, and `parameter_of` gives
     each one's own bounds. A choice is one column, which holds the index of its alternative, and
-    `choice_of` has those columns alone.
+    `choice_of` has those columns alone. `fixed` has the parameters that cannot move at all.
 
     `labels` names the coordinates, and `column_of` (d,) gives each one's column. A choice has a
     coordinate for each alternative, as `material=steel`, which is 1 if it is chosen and else 0.
@@ -41,6 +41,15 @@ class Space:
             (name, each, at if each.size is None else slice(at, at + each.size))
             for (name, each), at in zip(self.parameters.items(), offsets, strict=False)
         ]
+        self._low, self._high = np.array(list(map(_bounds, self.parameter_of.values()))).T.copy()
+        self.fixed = Point(
+            (name, each.value_of(self._low[place]))
+            for name, each, place in self._places
+            if np.array_equal(self._low[place], self._high[place])
+        )
+        self._lay_out_cube()
+
+    def _lay_out_cube(self) -> None:
         self.labels: list[str] = []
         self.choices: list[slice] = []
         column_of, moving = [], []
@@ -62,12 +71,6 @@ class Space:
         self._scale = Scale(moving)
         self.discrete = self.integer = self.categorical.copy()
         self.discrete[self._axes] = self._scale.stepped
-        self._low, self._high = np.array(list(map(_bounds, self.parameter_of.values()))).T.copy()
-        self.fixed = Point(
-            (name, each.value_of(self._low[place]))
-            for name, each, place in self._places
-            if np.array_equal(self._low[place], self._high[place])
-        )
 
     def encode(self, values: Mapping[str, Any]) -> Array:
         """The unit-cube position, shape (d,), of values that are known to be valid."""
@@ -129,9 +132,8 @@ class Space:
         """One number per column. Other names, such as those of knobs, are ignored."""
         numbers = np.empty(len(self._low))
         for name, each, place in self._places:
-            numbers[place] = (
-                each.numbers_of(values[name]) if isinstance(each, Choice) else values[name]
-            )
+            value = values[name]
+            numbers[place] = each.numbers_of(value) if name in self.choice_of else value
         return numbers
 
     def unflatten(self, numbers: Array) -> Point:
@@ -140,7 +142,7 @@ class Space:
 
     def cells(self, values: Mapping[str, Any]) -> list[Any]:
         """One Python value per column, as people are shown them."""
-        cells = []
+        cells: list[Any] = []
         for name, each, _ in self._places:
             cells += [values[name]] if each.size is None else values[name].tolist()
         return cells

@@ -1,6 +1,7 @@
 """Reads where a row was evaluated: its source, its parameters and the settings of its knobs."""
 
 import math
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from itertools import starmap
@@ -14,13 +15,14 @@ from cages_dist.storage.warm_start.account import advice, quoted
 from cages_dist.storage.warm_start.columns import Columns
 from cages_dist.storage.warm_start.fates import fate_of, truth_of
 from cages_dist.storage.warm_start.headings import PARAMETER_PREFIXES
-from cages_dist.storage.warm_start.numbers import NumberReader, is_word, naming, starts_as_number
+from cages_dist.storage.warm_start.numbers import NumberReader, naming, starts_as_number
 from cages_dist.storage.warm_start.sheet import Row, text_of
 
 # Spreadsheets keep 15 digits, which can round a number on a bound to just outside it.
 _ROUNDING = 1e-14
 # In widths of the bounds. A point this far outside them says nothing of what is inside.
 _FAR = 1000
+_NUMERAL = re.compile(r"[-+−]?\d[\d.,\s'’]*([eEdD][-+]?\d+)?")
 
 
 class LeftOut(Exception):
@@ -123,9 +125,8 @@ class PointReader:
         text, meant = text_of(cell), [cell]
         if text not in choice.alternatives:
             # Only the table knows what its commas and points mean, and it may be in any language.
-            if starts_as_number(text) and not is_word(text):
-                with suppress(InputError):
-                    meant = [self._numbers.read(cell)]
+            if _NUMERAL.fullmatch(text):
+                meant = [naming(repr(name), self._numbers.read, cell)]
             elif len(text) > 1 and (truth := truth_of(text)) is not None:
                 meant.append(truth)
         for each in meant:

@@ -58,6 +58,11 @@ def test_a_row_that_has_no_alternative_is_left_out_or_refused(read):
         read("m,value\nsteel,1\n,2\n", parameters=parameters)
 
 
+def test_an_ambiguous_number_is_not_taken_for_an_alternative(read):
+    with pytest.raises(CagesError, match=r"'m': '1\.000' is ambiguous"):
+        read("m;value\n1.000;2,5\n", parameters={"m": Choice([1, 1000])})
+
+
 def test_a_choice_may_be_the_same_in_every_row(read, advice):
     options = {"parameters": {"m": Choice(["steel", "brass"]), "x": (0, 9)}}
     assert advice("x,value\n1,2\n", **options)[-1] == {"m": "=ALTERNATIVE"}
