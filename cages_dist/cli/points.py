@@ -1,16 +1,18 @@
 """An evaluation's parameters and outputs, as lines for the terminal."""
 
+import math
 import textwrap
+from itertools import islice, starmap
 from typing import Any
 
 import numpy as np
 
+from cages_dist.core.alternatives import spelt
 from cages_dist.core.criteria import Criteria
 from cages_dist.core.records import Evaluation, Query
-from cages_dist.core.space import Choice
+from cages_dist.core.space import Choice, Parameter
 from cages_dist.core.standing import outputs_in_order
 from cages_dist.core.terminal import console, printable
-from cages_workers.placeholders import plain
 
 _MAX_OUTPUTS = 20
 # A longer output is summed up.
@@ -19,12 +21,12 @@ _MAX_ELEMENTS = 8
 
 def print_parameters(criteria: Criteria, record: Query | Evaluation) -> None:
     """The design, and the settings of any knobs, which a result of the target does without."""
-    for name, parameter in criteria.space.parameters.items():
-        value = record.parameters[name]
-        exact = isinstance(parameter, Choice) or parameter.step
-        _print_entry(
-            f"{name} = {plain(value) if exact else _in_full(value)} {parameter.unit or ''}"
-        )
+    space = criteria.space
+    cells = zip(space.parameter_of.values(), space.cells(record.parameters), strict=True)
+    texts = starmap(_to_set, cells)
+    for name, parameter in space.parameters.items():
+        text = ", ".join(islice(texts, parameter.size or 1))
+        _print_entry(f"{name} = {f'[{text}]' if parameter.size else text} {parameter.unit or ''}")
     for knob in criteria.knobs.get(record.source, ()):
         if isinstance(record, Query) or not criteria.is_target(record):
             _print_entry(f"{knob.name} = {record.parameters[knob.name]}")
@@ -52,6 +54,17 @@ def _print_entry(text: str) -> None:
     out.print(
         textwrap.fill(printable(text), out.width, initial_indent="  ", subsequent_indent="    ")
     )
+
+
+def _to_set(element: Parameter | Choice, value: Any) -> str:
+    """With enough digits to set it by, even in a narrow range that lies far from 0."""
+    if isinstance(element, Choice):
+        return spelt(value)
+    width = element.high - element.low
+    if element.spacing or not width:
+        return str(value).removesuffix(".0")
+    beyond = math.floor(math.log10(max(1, abs(value) / width)))
+    return f"{value:.{min(6 + beyond, 17)}g}"
 
 
 def _in_full(value: Any) -> str:

@@ -152,11 +152,6 @@ class Criteria:
         """Whether it may be recommended."""
         return bool(evaluation.feasible) and self.is_target(evaluation)
 
-    def beats(self, evaluation: Evaluation, best: Evaluation | None) -> bool:
-        """Whether it replaces the `best` so far. Later objectives only break ties."""
-        eligible = self.is_eligible(evaluation)
-        return eligible and (best is None or self.losses(evaluation) < self.losses(best))
-
     def front(self, evaluations: Iterable[Evaluation]) -> list[Evaluation]:
         """The eligible ones that no other dominates, from the best in the first objective."""
         front = Front[Evaluation]()
