@@ -2,6 +2,7 @@
 
 The simulators sleep about 1 s (cheap) and 10 s (target), log-normally spread. With --simulated
 nothing sleeps: a clock jumps to the next result, and otherwise runs on the driver's real CPU time.
+With --dimensions, it is the target alone in so many, to a tenth and a hundredth of its first value.
 Figures are means over the seeds. Cost includes what was in flight at the end.
 """
 
@@ -10,8 +11,8 @@ import heapq
 import random
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
-from contextlib import closing
+from concurrent.futures import Future, ProcessPoolExecutor
+from contextlib import closing, nullcontext
 from dataclasses import replace
 from functools import partial
 from multiprocessing import get_context
@@ -23,7 +24,8 @@ import numpy as np
 
 from cages_dist import Problem
 from cages_dist.backends import Backend, open_backend
-from cages_dist.bench.tables import markdown
+from cages_dist.bench.tables import markdown, mean_and_error
+from cages_dist.driver.dispatcher import second_thread
 from cages_dist.driver.loop import Driver
 from cages_dist.driver.run import begin
 from cages_dist.driver.settings import Settings
@@ -32,9 +34,10 @@ from cages_dist.storage.journal import Journal
 from cages_workers.messages import Measurement, Task
 
 SPREAD = 0.5
-BUDGET = 50_000
+BUDGET = 10_000_000
 # The run ends at the last of these.
 VALUES = (1.0, 0.1)
+SHARES = (0.1, 0.01)
 
 
 def duration(typical: float, parameters: dict) -> float:
@@ -60,12 +63,24 @@ class SimulatedCluster:
         self._sources = {source.name: source for source in problem.sources}
         self._due: list[tuple[float, int, Measurement]] = []
         self._waited = 0.0
+        # A job in the background, with its answer and the seconds that it still takes.
+        self._job: tuple[Future, object] | None = None
+        self._owed = 0.0
 
     def now(self) -> float:
         return time.process_time() + self._waited
 
-    def room(self) -> list[str]:
-        return list(self._sources) if len(self._due) < self.capacity else []
+    def room(self) -> dict[str, int]:
+        free = self.capacity - len(self._due)
+        return dict.fromkeys(self._sources, free) if free else {}
+
+    def background(self, job) -> Future:
+        """The job's CPU time passes as the driver waits, so collecting meanwhile delays it."""
+        began = time.process_time()
+        self._job = Future(), job()
+        self._owed = time.process_time() - began
+        self._waited -= self._owed
+        return self._job[0]
 
     def submit(self, task: Task) -> None:
         source = self._sources[task.source]
@@ -74,7 +89,14 @@ class SimulatedCluster:
         heapq.heappush(self._due, (self.now() + seconds, task.id, measurement))
 
     def wait(self, timeout: float) -> list[Measurement]:
-        self._waited += max(0.0, min(timeout, self._due[0][0] - self.now()))
+        pause = min(timeout, self._owed) if self._job else timeout
+        if self._due:
+            pause = max(0.0, min(pause, self._due[0][0] - self.now()))
+        self._waited += pause
+        self._owed -= pause
+        if self._job and self._owed <= 0:
+            (future, answer), self._job = self._job, None
+            future.set_result(answer)
         ended = []
         while self._due and self._due[0][0] <= self.now():
             ended.append(heapq.heappop(self._due)[-1])
@@ -97,8 +119,8 @@ class WholeBatches:
     def capacity(self) -> int:
         return self._backend.capacity
 
-    def room(self) -> list[str]:
-        return self._backend.room() if self._filling else []
+    def room(self) -> dict[str, int]:
+        return self._backend.room() if self._filling else {}
 
     def submit(self, task: Task) -> None:
         self._backend.submit(task)
@@ -125,14 +147,18 @@ class Run(NamedTuple):
 
 
 def run(arguments: argparse.Namespace, workers: int, batches: bool, seed: int) -> Run:
-    problem = rosenbrock(seed=seed)
+    problem, values = rosenbrock(seed=seed), VALUES
+    if arguments.dimensions:
+        large = rosenbrock(arguments.dimensions, seed=seed)
+        problem = Problem(large.parameters, [large.target], start=large.start)
+        values = [share * problem.target.simulator(problem.start) for share in SHARES]
     if arguments.simulated:
         backend = SimulatedCluster(problem, workers)
-        clock = backend.now
+        clock, beside = backend.now, nullcontext(backend.background)
     else:
         backend = open_backend(arguments.backend, sleepy(problem), workers=workers)
-        clock = time.monotonic
-    settings = Settings(budget=BUDGET, goal=VALUES[-1], time_limit=arguments.limit, seed=seed)
+        clock, beside = time.monotonic, second_thread(backend)
+    settings = Settings(budget=BUDGET, goal=values[-1], time_limit=arguments.limit, seed=seed)
     with closing(backend), tempfile.TemporaryDirectory() as name, Journal(Path(name)) as journal:
         optimizer = begin(problem, settings, journal)
         # Starting the workers is not part of the time.
@@ -142,13 +168,14 @@ def run(arguments: argparse.Namespace, workers: int, batches: bool, seed: int) -
         passed: dict[float, float] = {}
 
         def watch() -> None:
-            for value in VALUES:
+            for value in values:
                 if (best := journal.ledger.best) and best.value <= value:
                     passed.setdefault(value, clock() - began)
 
-        fed = WholeBatches(backend) if batches else backend
-        Driver(optimizer, fed, journal, clock=clock, show=watch).run()
-        seconds = [passed.get(value, clock() - began) for value in VALUES]
+        with beside as background:
+            fed, background = (WholeBatches(backend), None) if batches else (backend, background)
+            Driver(optimizer, fed, journal, clock=clock, show=watch, background=background).run()
+        seconds = [passed.get(value, clock() - began) for value in values]
         cpu = time.process_time() - cpu
     result = journal.ledger.result(None)
     cost = result.total_cost + sum(query.predicted_cost for query in result.running)
@@ -161,7 +188,10 @@ def row(runs: list[Run], first: list[Run]) -> list[str]:
     driver_seconds = sum(each.driver_seconds for each in runs)
     return [
         f"{sum(each.reached for each in runs)}/{len(runs)}",
-        *(f"{now:.1f} ({then / now:.1f}×)" for now, then in zip(seconds, alone, strict=True)),
+        *(
+            f"{mean_and_error([each.seconds[at] for each in runs])} ({alone[at] / seconds[at]:.1f}×)"
+            for at in range(len(seconds))
+        ),
         f"{mean(each.cost for each in runs):.0f}",
         f"{mean(each.utilisation for each in runs):.0%}",
         f"{driver_seconds / len(runs) / seconds[-1]:.0%}",
@@ -173,10 +203,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--simulated", action="store_true")
     parser.add_argument("--backend", default="local")
+    parser.add_argument("--dimensions", type=int)
     parser.add_argument("--workers", type=int, nargs="+")
-    parser.add_argument("--batch-workers", type=int, nargs="*", default=[8, 32])
-    parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1, 2])
-    parser.add_argument("--limit", type=float, default=900, help="seconds for each run")
+    parser.add_argument("--batch-workers", type=int, nargs="*", default=[])
+    parser.add_argument("--seeds", type=int, nargs="+", default=range(10))
+    parser.add_argument("--limit", type=float, default=9000, help="seconds for each run")
     arguments = parser.parse_args()
     counts = arguments.workers or (
         [1, 8, 32, 128, 512, 1000] if arguments.simulated else [1, 8, 32]
@@ -192,7 +223,8 @@ def main() -> None:
             runs = list(pool.map(partial(run, arguments, workers, batches), arguments.seeds))
         first = first or runs
         table.append([f"{workers}, whole batches" if batches else str(workers), *row(runs, first)])
-    header = ["workers", "reached", *(f"seconds to {value:g}" for value in VALUES), "cost"]
+    goals = [f"{each:.0%}" for each in SHARES] if arguments.dimensions else VALUES
+    header = ["workers", "reached", *(f"seconds to {each}" for each in goals), "cost"]
     print(markdown([*header, "utilisation", "driver busy", "driver ms per query"], table))
 
 

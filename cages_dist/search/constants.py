@@ -73,6 +73,42 @@ MIN_EVIDENCE = 0.15
 # A source that is left out gets fresh values for its hearing, unless it costs more than this.
 DEAR = 0.3
 
+# Knobs
+
+# The settings below the target, evenly spaced. Each needs values of its own before it is of use.
+RUNGS = 5
+# The log of the error that a rung adds is expected to fall by this much from cheapest to target.
+ERROR_ORDER = 3.0
+# At this position, it is expected to be that of any cheap source.
+TYPICAL_POSITION = 0.2
+# A rung that costs more than this gets the start, but not the target's other first points.
+PAIRED_PRICE = 0.1
+# A rung's level counts as known if it has a value within so many radii.
+LEVEL_REACH = 3.0
+
+# Choices
+
+# The screen begins with so many queries per coordinate, within this share of the budget.
+FIRST_SCREENS = 4
+FIRST_SCREEN_SHARE = 0.15
+# It then keeps this share of the spending, until only this share of the budget is left.
+SCREEN_SHARE = 0.4
+SCREEN_END = 0.2
+# Its model's radius, and its most points. Those in one cell of this size count as one.
+SCREEN_RADIUS = 0.25
+SCREEN_WINDOW = 200
+SCREEN_CELL = 0.02
+# Points this near the centre, with the same choices, are left to the search.
+SCREEN_NEAR = 0.12
+# It breeds so many candidates from so many parents, once for each of these deviations.
+SCREEN_CANDIDATES = 120
+SCREEN_PARENTS = 6
+SCREEN_SPREADS = (0.6, 0.2, 0.05)
+# The search moves to a point that is better by this many deviations.
+SWITCH_CAUTION = 0.5
+# The deviation of an alternative's log lengthscale: alternatives may be alike, or far apart.
+LATENT_WIDTH = 1.0
+
 # Checks on the target
 
 # What cheap sources may spend before the first check: enough for a gradient and some steps.
@@ -215,6 +251,8 @@ STALL_GAIN = 1e-3
 CATCH_UP = 0.1
 # Its recent values must also lie within this share of that gain, or it is still closing in.
 STALL_SPREAD = 0.02
+# With many workers, that spending also has to span so many rounds of their results.
+STALL_ROUNDS = 4
 # It gives way only if the budget holds this share of what it spent. A shorter search is no rival.
 RESTART_SHARE = 0.5
 # A new search starts at the most remote of so many random points.
@@ -231,12 +269,28 @@ OPTIMISM = 2.0
 
 # Many workers
 
-# One gradient takes about d queries, and its curvature can use a few times that.
-WORKERS_PER_DIMENSION = 3
+# One search takes so many for each coefficient of a quadratic, as far as its model can hold them.
+WORKERS_PER_COEFFICIENT = 3
+# A lane is a step and the probes about it: so many queries per dimension.
+LANE = 2
+# In radii, the reach of each lane's step. They stand in for a line search.
+LANE_REACHES = (1.0, 2.0, 4.0, 0.5)
+# Before the first results, each full lane widens the scatter by this share, up to this factor.
+SCATTER_GROWTH = 0.5
+WIDEST_SCATTER = 4.0
+# While cheap sources are trusted, the target gets one worker in so many. It is slow to answer.
+WORKERS_PER_TARGET = 4
+# Beyond so many, probes are cheaper to choose in several groups.
+PROBES_AT_ONCE = 48
 # A search beside others starts only if the budget holds this much for each.
 PARALLEL_BUDGET = 20.0
 # Beyond twice what a gradient takes, at most this share of the budget is in flight.
 IN_FLIGHT_SHARE = 0.25
+
+# Many dimensions
+
+# Beyond so many, a step goes by a part of the gradient, and is sought in a subspace of this size.
+SUBSPACE = 24
 
 # The model's data
 
@@ -246,6 +300,8 @@ WINDOW_PER_DIMENSION = (10, 0.75)
 WINDOW_SIZE = (40, 300)
 # In radii. Farther points would drown the detail in rounding.
 WINDOW_REACH = 50.0
+# They are sought among so many of a search's latest results, and the earlier data.
+WINDOW_MEMORY = 4000
 # Each source keeps this many points however far, or what is known of it would be lost.
 KEPT_PER_SOURCE = 9
 # A loss this many typical deviations above its neighbours' is a penalty, not part of a slope.
@@ -285,6 +341,8 @@ LEVEL = 10.0
 # The shares of the window that must be new before a fit, and before one from cold.
 REFIT_SHARE = 0.1
 COLD_SHARE = 0.5
+# A smaller share of the target's values is enough: any of the first may overturn the trust.
+TARGET_REFIT_SHARE = 0.02
 # Newton steps in each.
 WARM_STEPS = 2
 COLD_STEPS = 6

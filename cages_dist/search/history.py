@@ -1,13 +1,16 @@
 """A run in the search's own terms: unit-cube points, source indices, and losses to minimise."""
 
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cages_dist.core.front import Front
 from cages_dist.core.problem import Problem
 from cages_dist.core.records import Evaluation, Query
 from cages_dist.core.space import Array, Point
+from cages_dist.search.ladder import Ladder
 from cages_dist.search.quantity import Quantity, Residuals
 
 Indices = NDArray[np.intp]
@@ -17,23 +20,32 @@ TARGET = 0
 ROUNDING = 1e-10
 # A lost worker is the machine's fault, unless this many are lost at the very same query.
 LOSSES_TO_BLAME = 3
+# The roles of results that the user brought.
+UNASKED = {"earlier", "added"}
 
 
 class History:
     """Finished evaluations as arrays with a row each, in order of arrival, and running queries.
 
     `objectives` and `limits` have a `Quantity` for each objective and each learnt constraint.
+    Here and in the whole search, a source is the index of a rung of the `ladder`.
     """
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.space, self.domain, criteria = problem.space, problem.domain, problem.criteria
         self.source_index = {source.name: index for index, source in enumerate(problem.sources)}
+        self.ladder = Ladder(problem.sources)
+        self.sources = range(len(self.ladder))
+        # How many coordinates have a slope; but never none, as lengths scale with it.
+        self.slopes = max(int((~self.space.categorical).sum()), 1)
         self.evaluations: list[Evaluation] = []
         # The first rows may be earlier data, from a warm start: this many.
         self.earlier = 0
         self.running: dict[int, Query] = {}
         self._running_x: dict[int, Array] = {}
+        # Exact, so that it does not depend on the order in which queries came and went.
+        self._in_flight = Fraction()
         # By point and source: the rows of its results, for whatever has been asked.
         self._rows: dict[tuple[bytes, int], list[int]] = {}
         noise = problem.target.noise
@@ -48,12 +60,15 @@ class History:
         self.limits = [Quantity(np.min, -1, others) for _ in criteria.learnt]
         self.quantities = [*self.objectives, *self.limits]
         # The rows of the target's feasible evaluations that no other dominates, the best first.
-        self.front: list[int] = []
+        self._front = Front[int]()
+        self.front = self._front.members
         weights = criteria.fit.weights if criteria.fit else None
         self._noise_weight = 1.0 if weights is None else float(weights.mean())
         self._points = {_key(self.space.encode(problem.first_point)): problem.first_point}
+        self._places: dict[int, int] = {}
         self._columns: dict[str, NDArray[Any]] = {
             "x": np.empty((1, self.space.dimensions)),
+            "place": np.empty(1, dtype=np.intp),
             "id": np.empty(1, dtype=np.intp),
             "source": np.empty(1, dtype=np.intp),
             "search": np.empty(1, dtype=np.intp),
@@ -71,18 +86,22 @@ class History:
 
     def begin(self, query: Query) -> None:
         self.running[query.id] = query
+        self._in_flight += Fraction(query.predicted_cost)
         x = self._running_x[query.id] = self.space.encode(query.parameters)
         self._note(x, query)
 
     def finish(self, evaluation: Evaluation) -> None:
-        source, criteria = self.source_index[evaluation.source], self.problem.criteria
-        noise = self.problem.sources[source].noise_at(evaluation.parameters)
+        if evaluation.id < 0:
+            self.ladder.adopt(evaluation)
+        source, criteria = self.ladder.nearest(evaluation), self.problem.criteria
+        noise = self.ladder[source].source.noise_at(evaluation.parameters)
         x = self.space.encode(evaluation.parameters)
         repeats = self._note(x, evaluation)
         losses = 1 + sum(self.evaluations[row].status == "lost" for row in repeats)
         excused = evaluation.status == "lost" and losses < LOSSES_TO_BLAME
         row = {
             "x": x,
+            "place": self._places.setdefault(hash(x.tobytes()), len(self._places)),
             "id": evaluation.id,
             "source": source,
             "search": evaluation.search,
@@ -92,34 +111,45 @@ class History:
             "ok": evaluation.status == "ok",
             "failed": evaluation.status != "ok" and not excused,
             "feasible": bool(evaluation.feasible),
-            "allowed": evaluation.id >= 0 or criteria.allows(evaluation.parameters),
+            "allowed": evaluation.feasible or criteria.allows(evaluation.parameters),
         }
         for name, column in self._columns.items():
             if len(column) == len(self):
                 column = self._columns[name] = np.concatenate([column, np.empty_like(column)])
             column[len(self)] = row[name]
+        # A result from between two rungs would pass its own error off as a slope.
+        held = self.ladder[source].holds(evaluation)
         for quantity, vector in zip(self.quantities, criteria.quantities(evaluation), strict=True):
-            quantity.append(vector, from_target=source == TARGET)
+            quantity.append(vector if held else None, from_target=source == TARGET)
         repeats.append(len(self))
         self.evaluations.append(evaluation)
         self.earlier += evaluation.id < 0
         if criteria.is_eligible(evaluation):
-            rivals = {id(self.evaluations[row]): row for row in [*self.front, len(self) - 1]}
-            front = criteria.front(self.evaluations[row] for row in rivals.values())
-            self.front = [rivals[id(each)] for each in front]
+            self._front.add(len(self) - 1, criteria.losses(evaluation))
         if source == TARGET and len(repeats) > 1:
             self._compare(repeats)
         self.release(evaluation.id)
 
     def release(self, query_id: int) -> None:
         """Stop waiting for a query. Without a result, its point still counts as asked."""
-        self.running.pop(query_id, None)
+        if query := self.running.pop(query_id, None):
+            self._in_flight -= Fraction(query.predicted_cost)
         self._running_x.pop(query_id, None)
+
+    @property
+    def in_flight(self) -> float:
+        """The predicted cost of the running queries."""
+        return float(self._in_flight)
 
     @property
     def x(self) -> Array:
         """Shape (n, d)."""
         return self._columns["x"][: len(self)]
+
+    @property
+    def place(self) -> Indices:
+        """A number that the rows at the very same point share."""
+        return self._columns["place"][: len(self)]
 
     @property
     def id(self) -> Indices:
@@ -159,7 +189,7 @@ class History:
 
     @property
     def allowed(self) -> NDArray[np.bool_]:
-        """Within the bounds and the known constraints, which only earlier data may not be."""
+        """Within the bounds and the known constraints, as all that was asked for is."""
         return self._columns["allowed"][: len(self)]
 
     @property
@@ -185,7 +215,7 @@ class History:
         rows = self._rows.get(key)
         if rows and not self.ok[rows].any() and self.failed[rows].sum() <= 1:
             running = self.running.values()
-            return key in {(_key(self.position(q)), self.source_index[q.source]) for q in running}
+            return key in {(_key(self.position(q)), self.ladder.nearest(q)) for q in running}
         return rows is not None
 
     def permits(self, x: Array) -> bool:
@@ -194,19 +224,34 @@ class History:
 
     def gives(self, quantity: Quantity) -> NDArray[np.bool_]:
         """By source (M,): False if it has worked, and always without that quantity."""
-        count = len(self.source_index)
+        count = len(self.sources)
         worked, gave = (
             np.bincount(self.source, each, count) for each in (self.ok, quantity.present)
         )
         return np.asarray((gave > 0) | (worked == 0))
 
+    def too_coarse(self) -> list[int]:
+        """The coarse rungs that have failed where a finer one worked, and never worked."""
+        failing = (each for each in self.sources if self.ladder[each].is_coarse)
+        return [
+            each
+            for each in failing
+            if not self.ok[own := self.source == each].any()
+            and np.isin(self.place[own & self.failed], self.place[self.ok]).any()
+        ]
+
+    def alike(self, x: Array) -> NDArray[np.bool_]:
+        """The rows with the same choices as `x` (d,)."""
+        chosen = self.space.categorical & (x == 1)
+        return np.asarray(self.x[:, chosen].all(axis=1))
+
     def pairs(self, source: int, among: Indices) -> Indices:
         """Rows (2, k) of the target and of `source` at the same points, in the target's order."""
         ours, theirs = (among[self.source[among] == each] for each in (TARGET, source))
-        # One coordinate rules out nearly all pairs, at a fraction of the work.
-        left, right = np.nonzero(self.x[ours, :1] == self.x[theirs, 0])
-        rows = np.array([ours[left], theirs[right]])
-        return rows[:, (self.x[rows[0]] == self.x[rows[1]]).all(axis=1)]
+        shared = np.intersect1d(self.place[ours], self.place[theirs])
+        ours, theirs = (each[np.isin(self.place[each], shared)] for each in (ours, theirs))
+        left, right = np.nonzero(self.place[ours, None] == self.place[theirs])
+        return np.array([ours[left], theirs[right]])
 
     def parameters_at(self, x: Array) -> Point:
         """The named values at `x` (d,). A known point, such as the start, keeps its very digits."""
@@ -221,10 +266,10 @@ class History:
         """Where to begin, shape (d,): the best earlier point, or else the problem's start."""
         earlier = [
             row
-            for row, each in enumerate(self.evaluations[: self.earlier])
-            if each.value is not None and each.feasible is not False
+            for row, each in enumerate(self.evaluations)
+            if each.role in UNASKED and each.value is not None and each.feasible is not False
         ]
-        trusted = [TARGET] if self.problem.start else range(len(self.source_index))
+        trusted = [TARGET] if self.problem.start else self.sources
         for source in trusted:
             if rows := [row for row in earlier if self.source[row] == source]:
                 return np.array(self.x[rows[self.loss[rows].argmin()]])
@@ -236,11 +281,11 @@ class History:
     def _note(self, x: Array, record: Query | Evaluation) -> list[int]:
         key = _key(x)
         self._points.setdefault(key, record.parameters)
-        return self._rows.setdefault((key, self.source_index[record.source]), [])
+        return self._rows.setdefault((key, self.ladder.nearest(record)), [])
 
     def _compare(self, repeats: list[int]) -> None:
         """Judge noise by the target's results at one point, if the very same point."""
-        same = (self.x[repeats] == self.x[repeats[-1]]).all(axis=1)
+        same = self.place[repeats] == self.place[repeats[-1]]
         for quantity in self.quantities[self.problem.target.noise is not None :]:
             values = quantity.values[repeats][same & self.ok[repeats]]
             if len(values) > 1:

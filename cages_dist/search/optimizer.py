@@ -71,10 +71,11 @@ class Optimizer:
         self.costs = CostModel(self.history, self.cost_unit)
         self.strategy_name = strategy
         kind = strategy_class(strategy)
-        if not (problem.criteria.is_plain or kind.handles_any_problem):
+        knobs = "a knob" if problem.criteria.knobs else ""
+        if (more := problem.criteria.complication or knobs) and not kind.handles_any_problem:
             raise InputError(
                 f"strategy {strategy!r} handles one objective within bounds, but this problem has "
-                f"{problem.criteria.complication}; use the strategy 'cages'"
+                f"{more}; use the strategy 'cages'"
             )
         self.strategy = kind(self.history, self.costs, _options(kind.Options, strategy_options))
         self.spent = 0.0
@@ -94,11 +95,9 @@ class Optimizer:
         []
         """
         workers = len(self.history.running) + whole_number("count", count, least=0)
-        queries: list[Query] = []
-        while len(queries) < count and (query := self.propose(workers=workers)):
-            # A copy, which the caller is free to change.
-            queries.append(deepcopy(query))
-        return queries
+        room = dict.fromkeys(self.history.source_index, count)
+        # Copies, which the caller is free to change.
+        return deepcopy(self.propose_batch(count, workers=workers, room=room))
 
     def tell(
         self,
@@ -168,55 +167,61 @@ class Optimizer:
         """
         if self.budget is None:
             return math.inf
-        in_flight = sum(query.predicted_cost for query in self.history.running.values())
-        left, slack = self.budget - self.spent - in_flight, ROUNDING * self.budget
+        left, slack = self.budget - self.spent - self.history.in_flight, ROUNDING * self.budget
         return 0.0 if abs(left) <= slack else left + slack
 
     def propose(
         self, *, workers: int, room: Iterable[str] | None = None, allowance: float = math.inf
     ) -> Query | None:
-        """One query on a source that has room, or None if none is both useful and affordable.
-
-        The strategy plans as if no more than `allowance` were left.
-        """
-        index = self.history.source_index
-        free = set(index if room is None else room) - self.dropped
-        sources = tuple(index[name] for name in index if name in free)
-        if not sources or self.remaining <= 0:
-            return None
-        rng = np.random.default_rng([self.seed, self._next_id])
-        request = ProposalRequest(
-            sources, min(self.remaining, allowance), workers, rng, self._next_id
+        """One query on a source that has room, or None if none is both useful and affordable."""
+        free = dict.fromkeys(self.history.source_index if room is None else room, 1)
+        return next(
+            iter(self.propose_batch(1, workers=workers, room=free, allowance=allowance)), None
         )
-        with isolated(int(rng.integers(2**63))):
-            proposal = self.strategy.propose(request)
-        return None if proposal is None else self.issue(proposal)
 
     def propose_batch(
         self, count: int, *, workers: int, room: Mapping[str, int], allowance: float = math.inf
     ) -> list[Query]:
-        """Up to `count` queries that are chosen together, with at most `room` on each source."""
+        """Up to `count` queries that are chosen together, with at most `room` on each source.
+
+        The strategy plans as if no more than `allowance` were left.
+        """
         queries: list[Query] = []
-        free = Counter(room)
-        while len(queries) < count and (
-            query := self.propose(workers=workers, room=+free, allowance=allowance)
-        ):
-            queries.append(query)
-            free[query.source] -= 1
+        names, free = [each.source.name for each in self.history.ladder], Counter(room)
+        while len(queries) < count and self.remaining > 0:
+            sources = tuple(
+                at for at, name in enumerate(names) if free[name] and name not in self.dropped
+            )
+            rng, asked = np.random.default_rng([self.seed, self._next_id]), len(queries)
+            remaining = min(self.remaining, allowance)
+            request = ProposalRequest(
+                sources, remaining, workers, rng, self._next_id, count - asked
+            )
+            with isolated(int(rng.integers(2**63))):
+                for proposal in self.strategy.propose_batch(request) if sources else ():
+                    name = names[proposal.source]
+                    if free[name] and (query := self._issue(proposal)):
+                        queries.append(query)
+                        free[name] -= 1
+            if len(queries) == asked:
+                break
         return queries
 
     def issue(self, proposal: Proposal) -> Query | None:
         """Turn a proposal into a running query, if the budget and the known limits allow."""
+        with isolated():
+            return self._issue(proposal)
+
+    def _issue(self, proposal: Proposal) -> Query | None:
         if not self.history.permits(proposal.x):
             return None
         parameters = self.history.parameters_at(proposal.x)
-        with isolated():
-            cost = self.costs.at(self.history.space.encode(parameters), proposal.source)
-        source = self.problem.sources[proposal.source]
+        cost = self.costs.at(self.history.space.encode(parameters), proposal.source)
+        rung = self.history.ladder[proposal.source]
         query = Query(
             id=self._next_id,
-            source=source.name,
-            parameters=parameters,
+            source=rung.source.name,
+            parameters=rung.parameters(parameters),
             predicted_cost=cost,
             role=proposal.role,
             search=proposal.search,
@@ -227,9 +232,9 @@ class Optimizer:
         """Ask a lost query again under a new id, if the budget allows."""
         return self._begin(replace(query, id=self._next_id, retry_of=query.id))
 
-    def appraise(self, measurement: Measurement) -> Evaluation:
-        """Join a measurement with its running query and price it, without recording it yet."""
-        query = self.history.running[measurement.id]
+    def appraise(self, measurement: Measurement, query: Query | None = None) -> Evaluation:
+        """Join a measurement with its query, by default a running one, and price it."""
+        query = query or self.history.running[measurement.id]
         facts = {**vars(query), **vars(measurement), "outputs": Point(measurement.outputs)}
         del facts["reported_cost"]
         evaluation = Evaluation(**facts, cost=self._charge(query, measurement))

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from cages_dist.core.records import CostUnit, Evaluation
 from cages_dist.core.space import Array
-from cages_dist.search.history import TARGET, History
+from cages_dist.search.history import TARGET, UNASKED, History
 from cages_dist.search.models.cost_fit import CostFit, Measurements, Sample, Shape
 
 # Sending a query and recording its result take about this long, however quick the simulator is.
@@ -35,7 +35,7 @@ class CostModel:
     def __init__(self, history: History, unit: CostUnit) -> None:
         self.history = history
         self.unit = unit
-        self._sources = history.problem.sources
+        self._sources = [each.source for each in history.ladder]
         self._rows_seen = 0
         self._count = 0
         self._latest: deque[Sample] = deque(maxlen=WINDOW)
@@ -62,16 +62,18 @@ class CostModel:
         return float(self(torch.tensor(x)[None], source))
 
     def _declared(self, x: Tensor, source: int) -> Tensor:
-        stated = self._sources[source]
+        stated, rung = self._sources[source], self.history.ladder[source]
         if not callable(stated.cost):
             return x.new_full(x.shape[:1], stated.cost or 0)
         points = map(self.history.space.decode, x.detach().numpy())
-        return x.new_tensor([stated.cost_at(point) for point in points])
+        return x.new_tensor([stated.cost_at(rung.parameters(point)) for point in points])
 
     def _prior(self, source: int) -> float:
         """Seconds for a source that has not been measured, in the declared ratio to the others."""
         first = self.history.problem.first_point
-        weights = [each.cost_at(first) or 0.0 for each in self._sources]
+        weights = [
+            each.source.cost_at(each.parameters(first)) or 0.0 for each in self.history.ladder
+        ]
         if not all(weights):
             weights = [PRIOR_RATIO if index == TARGET else 1.0 for index in range(len(weights))]
         known = {at: math.exp(_level(kept)) for at, kept in enumerate(self._kept) if kept}
@@ -79,8 +81,7 @@ class CostModel:
             return DISPATCH_SECONDS * min(weights[source] / min(weights), PRIOR_RATIO)
         cheapest = min(known, key=known.__getitem__)
         # A guess must never put a source out of reach, or it would stay a guess.
-        name = self._sources[source].name
-        being_measured = any(query.source == name for query in self.history.running.values())
+        being_measured = source in map(self.history.ladder.nearest, self.history.running.values())
         ratio = min(weights[source] / weights[cheapest], PRIOR_RATIO if being_measured else 1.0)
         return max(ratio * known[cheapest], DISPATCH_SECONDS)
 
@@ -99,7 +100,10 @@ class CostModel:
         """What a row says about cost, if anything."""
         evaluation, source = self.history.evaluations[row], int(self.history.source[row])
         # A lost node is noticed late, so the time of a lost query means nothing.
-        if evaluation.status == "lost" or (evaluation.id < 0 and not evaluation.cost):
+        unpriced = evaluation.role in UNASKED and not evaluation.cost
+        if evaluation.status == "lost" or unpriced:
+            return None
+        if not self.history.ladder[source].holds(evaluation):
             return None
         if self.unit == "declared":
             log_cost = self._log_correction(evaluation, source)

@@ -9,7 +9,8 @@ from scipy.special import expit
 from cages_dist.core.space import Array
 from cages_dist.search import constants
 from cages_dist.search.history import TARGET
-from cages_dist.search.models.local_gp import Kernel, Points, cholesky, solve_lower
+from cages_dist.search.models.linear import Diagonal, cholesky, solve_lower
+from cages_dist.search.models.local_gp import Kernel, Points
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ def failure_model(points: Points, failed: NDArray[np.bool_], sources: int) -> Fa
     """The likelier account of which of n points about the origin `failed` (n,): place or chance."""
     extent = max(float(np.linalg.norm(points.x, axis=1).mean()), constants.MIN_RADIUS)
     lengthscale = np.array([constants.FAILURE_LENGTHSCALE * extent])
-    metric, own = np.eye(points.x.shape[1]), constants.FAILURE_OWN_SHARE
+    metric, own = Diagonal(np.ones(points.x.shape[1])), constants.FAILURE_OWN_SHARE
     correlation = 1 - own + own * np.eye(sources)[None]
     kernels = (
         Kernel(deviation**2 * correlation, lengthscale, metric, constants.FAILURE_CHANCE)

@@ -14,14 +14,14 @@ from scipy.linalg import lapack
 from cages_dist.core.space import Array
 from cages_dist.search import constants
 from cages_dist.search.history import Indices
-from cages_dist.search.models.local_gp import (
-    Kernel,
-    LocalGP,
-    Points,
-    cholesky,
+from cages_dist.search.models.linear import (
+    Diagonal,
+    Matrix,
+    solve_damped,
     solve_lower,
     squared_distances,
 )
+from cages_dist.search.models.local_gp import Kernel, LocalGP, Points
 
 
 class Hyperparameters(NamedTuple):
@@ -56,16 +56,18 @@ class Hyperparameters(NamedTuple):
             parts.append(vector[start : (start := start + part.size)].reshape(part.shape))
         return type(self)(*parts)
 
-    def metric(self) -> Array:
+    def metric(self) -> Matrix:
         """Shape (d, d)."""
+        stretched = Diagonal(np.exp(-self.log_stretch))
+        if len(self.log_stretch) > constants.MAX_SHEARED:
+            return stretched
         sheared = np.eye(len(self.log_stretch))
-        if self.shear.size:
-            sheared[_above_diagonal(len(sheared))] = self.shear
-        return np.asarray(np.exp(-self.log_stretch)[:, None] * sheared)
+        sheared[_above_diagonal(len(sheared))] = self.shear
+        return stretched @ sheared
 
-    def kernel(self, offset: float) -> Kernel:
+    def kernel(self, offset: float, lineage: Array) -> Kernel:
         shared = np.exp(2 * self.log_slope)[:, None, None] * np.outer(self.scale, self.scale)
-        own = np.exp(2 * self.log_error)[:, None] * np.eye(len(self.scale))
+        own = np.exp(2 * self.log_error)[:, None] * lineage @ lineage.T
         lengthscale = np.exp(self.log_lengthscale)
         coupling = (shared + own) * lengthscale[:, None, None] ** 2
         return Kernel(coupling, lengthscale, self.metric(), offset)
@@ -76,29 +78,30 @@ class Observations:
     """`values` (n, k) or (n,) at n `points`, about the origin.
 
     `known_noise` (n,) holds variances that are added to the learnt ones, and `offset` is the prior
-    variance of each source's level.
+    variance of each source's level. `lineage` (M, M) marks in each row the sources whose errors
+    that one bears.
     """
 
     points: Points
     values: Array
     known_noise: Array
     offset: float
+    lineage: Array
 
     def posterior(self, theta: Hyperparameters) -> LocalGP:
         noise = self.known_noise + self._learnt_noise(theta)
-        return LocalGP(theta.kernel(self.offset), self.points, self.values, noise)
+        return LocalGP(theta.kernel(self.offset, self.lineage), self.points, self.values, noise)
 
     def derivatives(self, theta: Hyperparameters, gp: LocalGP) -> tuple[Array, Array]:
-        """The gradient (P,) and average information (P, P) of the negative log likelihood."""
+        """The negative log likelihood's gradient (P,), and a root (kn, P) of its information."""
         lower = lapack.dpotri(gp.factor, lower=True)[0]
         inverse, alpha = lower + np.tril(lower, -1).T, gp.weights().reshape(len(lower), -1).T
         # Row sums of ∂K/∂θ under these weightings give each process's V, and tr(K⁻¹ ∂K/∂θ).
         weights = np.stack([*(np.broadcast_to(each, inverse.shape) for each in alpha), inverse])
         *pushes, trace = self._weighted_rows(theta, gp.kernel, weights)
         fitted = sum(each @ v for each, v in zip(alpha, pushes, strict=True)) / len(alpha)
-        whitened = [solve_lower(gp.factor, v) for v in pushes]
-        information = sum(each.T @ each for each in whitened) / len(alpha)
-        return (trace.sum(axis=0) - fitted) / 2, np.asarray(information) / 2
+        whitened = np.vstack([solve_lower(gp.factor, v) for v in pushes])
+        return (trace.sum(axis=0) - fitted) / 2, whitened / np.sqrt(2 * len(alpha))
 
     def _weighted_rows(self, theta: Hyperparameters, kernel: Kernel, weights: Array) -> Array:
         """Σⱼ weights[w, i, j] · ∂K[i, j]/∂θ, shape (W, n, P), for weights (W, n, n)."""
@@ -111,13 +114,18 @@ class Observations:
         shared = np.exp(2 * theta.log_slope)[:, None] * by_source
         common, scale = shared @ theta.scale, theta.scale[source, None]
         slope = 2 * scale * common
-        error = 2 * np.exp(2 * theta.log_error) * by_source * one_hot[:, None]
+        error = (
+            2
+            * np.exp(2 * theta.log_error)
+            * (by_source @ self.lineage)
+            * self.lineage[source, None]
+        )
         # −2 ∂K/∂(squared distance), by term.
         pull = decay * kernel.between(source, source) / area[:, None, None]
         bending = np.einsum("wij,tij->wit", weights, pull * squares)
         diagonal = weights.diagonal(axis1=1, axis2=2)[..., None]
         pulled = weights * pull.sum(axis=0)
-        a, b = (index[: theta.shear.size] for index in _above_diagonal(x.shape[1]))
+        a, b = _above_diagonal(x.shape[1] if theta.shear.size else 0)
         rows = Hyperparameters(
             log_lengthscale=slope + error.sum(axis=-1) + bending,
             log_slope=slope,
@@ -170,13 +178,11 @@ class Prior:
         scores = self._scores(start).clip(-reach, reach)
         loss, theta, gp = evaluate(scores)
         for _ in range(iterations):
-            gradient, information = data.derivatives(theta, gp)
+            gradient, root = data.derivatives(theta, gp)
             gradient = width * gradient + scores
             # Damping in proportion to its own gradient holds each parameter near the longest step.
             damping = 1 + np.abs(gradient) * width / longest
-            curvature = information * np.outer(width, width) + np.diag(damping)
-            factor = cholesky(curvature, curvature.diagonal())
-            step = -solve_lower(factor, solve_lower(factor, gradient), transposed=True)
+            step = -solve_damped(root * width, damping, gradient)
             step /= max(1.0, np.abs(step * width).max() / longest)
             for fraction in constants.BACKTRACKING:
                 trial = (scores + fraction * step).clip(-reach, reach)

@@ -9,34 +9,17 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.linalg import lapack
 
 from cages_dist.core.space import Array
 from cages_dist.search import constants
 from cages_dist.search.history import TARGET, Indices
-
-
-def cholesky(matrix: Array, scale: Array) -> Array:
-    """The lower factor of `matrix` (n, n), with the least jitter in units of `scale` (n,)."""
-    for jitter in constants.JITTERS:
-        jittered = matrix.copy()
-        jittered.flat[:: len(matrix) + 1] += jitter * scale
-        factor, failed = lapack.dpotrf(jittered.T, lower=True, overwrite_a=True)
-        if not failed:
-            return np.asarray(factor)
-    raise FloatingPointError("the covariance matrix is not positive definite")
-
-
-def solve_lower(factor: Array, right: Array, *, transposed: bool = False) -> Array:
-    return np.asarray(lapack.dtrtrs(factor, right, lower=True, trans=transposed)[0])
-
-
-def squared_distances(a: Array, b: Array) -> Array:
-    """Shape (m, n), between points (m, d) and (n, d) that lie near the origin."""
-    squares: Array = a @ (-2 * b.T)
-    squares += (a * a).sum(axis=1)[:, None]
-    squares += (b * b).sum(axis=1)
-    return np.maximum(squares, 0, out=squares)
+from cages_dist.search.models.linear import (
+    Matrix,
+    cholesky,
+    row_lengths,
+    solve_lower,
+    squared_distances,
+)
 
 
 class Points(NamedTuple):
@@ -59,7 +42,7 @@ class Kernel:
 
     coupling: Array
     lengthscale: Array
-    metric: Array
+    metric: Matrix
     offset: float
 
     def decay(self, squares: Array) -> Array:
@@ -88,10 +71,10 @@ class Kernel:
         weights = self.coupling[:, TARGET, others.source] * self.decay((z * z).sum(axis=1))
         return np.asarray((self.lengthscale**-2 @ weights)[:, None] * z @ self.metric)
 
-    def gradient_covariance(self) -> Array:
-        """The prior covariance (d, d) of the target's gradient."""
-        slope_variance = self.coupling[:, TARGET, TARGET] @ self.lengthscale**-2
-        return np.asarray(slope_variance * self.metric.T @ self.metric)
+    @property
+    def slope_variance(self) -> float:
+        """The prior variance of the target's slope, per unit of distance in the metric."""
+        return float(self.coupling[:, TARGET, TARGET] @ self.lengthscale**-2)
 
     def correlation(self, distance: float) -> Array:
         """Between the sources' changes over a distance in the metric, shape (M, M)."""
@@ -102,15 +85,34 @@ class Kernel:
 
 
 class Gradient(NamedTuple):
-    """The belief about the target's gradient at `point` (d,): `mean` (k, d), `covariance` (d, d).
+    """The belief about the target's gradient at `point` (d,), with `mean` (k, d).
 
-    `whitened` (n, d) is its prior covariance with the data, solved against the data's factor.
+    Its covariance is the `kernel`'s less WᵀW, where W, `whitened` (n, d), is its prior covariance
+    with the data, solved against the data's factor. The methods take `axes` (d, r) to go along.
     """
 
     point: Array
     mean: Array
-    covariance: Array
+    kernel: Kernel
     whitened: Array
+
+    def prior_variance(self, axes: Matrix) -> Array:
+        """Shape (r,)."""
+        return self.kernel.slope_variance * row_lengths((self.kernel.metric @ axes).T) ** 2
+
+    def variance(self, axes: Matrix) -> Array:
+        """Shape (r,)."""
+        return np.abs(self.prior_variance(axes) - ((self.whitened @ axes) ** 2).sum(axis=0))
+
+    def covariance(self, axes: Array) -> Array:
+        """Shape (r, r)."""
+        prior, known = self.kernel.metric @ axes, self.whitened @ axes
+        return np.asarray(self.kernel.slope_variance * prior.T @ prior - known.T @ known)
+
+    def covariance_times(self, axes: Array) -> Array:
+        """Shape (d, r)."""
+        metric, known = self.kernel.metric, self.whitened.T @ (self.whitened @ axes)
+        return np.asarray(self.kernel.slope_variance * (metric.T @ (metric @ axes)) - known)
 
 
 class LocalGP:
@@ -165,13 +167,4 @@ class LocalGP:
 
     def gradient(self, point: Array) -> Gradient:
         whitened = solve_lower(self.factor, self.kernel.with_gradient(point, self.points))
-        covariance = self.kernel.gradient_covariance() - whitened.T @ whitened
-        return Gradient(point, self.innovations.T @ whitened, covariance, whitened)
-
-    def against_gradient(self, gradient: Gradient, points: Points) -> tuple[Array, Array]:
-        """For m points: the covariance (m, d) with the gradient, and the variance (m,)."""
-        known, prior = self.whiten(points), self.kernel.variance(points.source)
-        cross = self.kernel.with_gradient(gradient.point, points) - known.T @ gradient.whitened
-        return cross, np.maximum(prior - (known * known).sum(axis=0), 0) + constants.JITTERS[
-            0
-        ] * prior
+        return Gradient(point, self.innovations.T @ whitened, self.kernel, whitened)

@@ -27,6 +27,7 @@ class ProposalRequest:
     `sources` are those that may be asked now.
     `remaining` is the budget less what is spent or in flight. `rng` depends only on the seed and
     the query's `id`, so a resumed run draws what the uninterrupted one would have.
+    `count` queries are wanted now.
     """
 
     sources: tuple[int, ...]
@@ -34,6 +35,7 @@ class ProposalRequest:
     workers: int
     rng: np.random.Generator
     id: int
+    count: int = 1
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,10 @@ class Strategy(ABC):
     @abstractmethod
     def propose(self, request: ProposalRequest) -> Proposal | None:
         """The next query, given those still running; None if no source on offer is of use."""
+
+    def propose_batch(self, request: ProposalRequest) -> list[Proposal]:
+        """As many of the next `count` as are best chosen together. It is asked again for more."""
+        return [proposal] if (proposal := self.propose(request)) else []
 
     def recommend(self) -> Estimate | None:
         """On a noisy target, the best row by a model's estimate."""

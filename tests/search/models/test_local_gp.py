@@ -10,11 +10,14 @@ import torch
 from scipy.optimize import minimize
 from torch.autograd.functional import jacobian
 
+from cages_dist.search import constants
+from cages_dist.search.models.entropy import EntropyGain
 from cages_dist.search.models.local_fit import Hyperparameters, Observations, Prior
 from cages_dist.search.models.local_gp import Points
-from cages_dist.search.strategies.cages.probe import entropy_gain
 
 D, SOURCES, OFFSET = 3, 3, 4.0
+# The last source bears the error of the one before, as a coarser setting does.
+LINEAGE = np.array([[1.0, 0, 0], [0, 1, 0], [0, 1, 1]])
 POINT = np.array([0.1, -0.2, 0.05])
 
 
@@ -25,7 +28,11 @@ def draw(count, seed):
 
 POINTS = draw(18, seed=0)
 DATA = Observations(
-    POINTS, np.sin(3 * POINTS.x).sum(axis=1) + 0.2 * POINTS.source, np.full(18, 1e-3), OFFSET
+    POINTS,
+    np.sin(3 * POINTS.x).sum(axis=1) + 0.2 * POINTS.source,
+    np.full(18, 1e-3),
+    OFFSET,
+    LINEAGE,
 )
 ZEROS = Hyperparameters.zeros(D, SOURCES)
 CENTRE = ZEROS._replace(
@@ -58,6 +65,7 @@ class ReferenceKernel(gpytorch.kernels.Kernel):
         for length, slope, error in zip(*(each.exp() for each in theta[:3]), strict=True):
             slopes = slope**2 * theta.scale[row, None] * theta.scale[column]
             slopes = slopes + same * error[column] ** 2
+            slopes = slopes + (row[:, None] * column > 1) * error[1] ** 2
             total = total + slopes * length**2 * (-z.square().sum(-1) / length**2 / 2).exp()
         return total
 
@@ -124,7 +132,9 @@ def test_the_gradient_agrees_with_autograd():
     model, gp, point = reference(), DATA.posterior(THETA), torch.tensor(POINT)
     mean, gradient_covariance = by_autograd(model, tensor(POINTS), model.noise)
     assert gp.gradient(POINT).mean == pytest.approx(jacobian(mean, point).numpy())
-    assert gp.gradient(POINT).covariance == pytest.approx(gradient_covariance(point).numpy())
+    assert gp.gradient(POINT).covariance(np.eye(D)) == pytest.approx(
+        gradient_covariance(point).numpy()
+    )
 
 
 def covariance_after(points, noise):
@@ -137,17 +147,45 @@ def covariance_after(points, noise):
 def test_the_gain_is_the_papers_difference_of_log_determinants():
     gp, points, noise = DATA.posterior(THETA), draw(4, seed=3), torch.full((4,), 0.01).double()
     gradient, axes = gp.gradient(POINT), np.triu(np.ones((D, D)))
-    gain = entropy_gain(gp, gradient, points, noise.numpy(), axes, np.zeros((D, D)))
+    gain = EntropyGain(gp, gradient, points, noise.numpy(), axes, np.zeros((D, D))).nats()
     for index in range(4):
         after = covariance_after(Points(*(each[[index]] for each in points)), noise[:1])
-        expected = np.log(np.linalg.det(gradient.covariance) / np.linalg.det(after)) / 2
+        expected = np.log(np.linalg.det(gradient.covariance(np.eye(D))) / np.linalg.det(after)) / 2
         assert gain[index] == pytest.approx(expected)
+
+
+def test_the_gains_in_a_batch_add_up_to_the_fall_in_entropy_from_all_of_it():
+    gp, points, noise = DATA.posterior(THETA), draw(6, seed=3), torch.full((6,), 0.01).double()
+    gradient, harmless, order = gp.gradient(POINT), 0.2 * np.eye(D), [4, 0, 5, 2]
+    gain, total = EntropyGain(gp, gradient, points, noise.numpy(), np.eye(D), harmless), 0
+    for index in order:
+        total += gain.nats()[index]
+        gain.observe(index)
+    after = covariance_after(Points(*(each[order] for each in points)), noise[order])
+    ratio = np.linalg.det(gradient.covariance(np.eye(D)) + harmless) / np.linalg.det(
+        after + harmless
+    )
+    assert total == pytest.approx(np.log(ratio) / 2)
+
+
+def test_a_diagonal_metric_gives_what_a_full_one_does(monkeypatch):
+    def beliefs(theta):
+        gp, axes = DATA.posterior(theta), np.triu(np.ones((D, D)))[:, 1:]
+        gradient = gp.gradient(POINT)
+        assert gradient.variance(axes) == pytest.approx(gradient.covariance(axes).diagonal())
+        assert axes.T @ gradient.covariance_times(axes) == pytest.approx(gradient.covariance(axes))
+        by_theta = DATA.derivatives(theta, gp)[0][: THETA.vector().size - THETA.shear.size]
+        return np.r_[gradient.mean, gradient.covariance(axes).ravel(), by_theta]
+
+    full = beliefs(THETA._replace(shear=ZEROS.shear))
+    monkeypatch.setattr(constants, "MAX_SHEARED", D - 1)
+    assert beliefs(THETA._replace(shear=np.empty(0))) == pytest.approx(full)
 
 
 def test_running_queries_shrink_the_covariance_and_move_no_mean():
     gp, running, noise = DATA.posterior(THETA), draw(4, seed=3), torch.full((4,), 0.01).double()
     gradient = gp.awaiting(running, noise.numpy()).gradient(POINT)
-    assert gradient.covariance == pytest.approx(covariance_after(running, noise))
+    assert gradient.covariance(np.eye(D)) == pytest.approx(covariance_after(running, noise))
     assert gradient.mean == pytest.approx(gp.gradient(POINT).mean)
 
 
@@ -176,7 +214,6 @@ def test_columns_that_share_a_kernel_are_each_the_process_that_they_would_be_alo
         np.mean([a.neg_log_likelihood() for a in alone])
     )
     separate = [data.derivatives(THETA, each) for data, each in zip(singles, alone, strict=True)]
-    for found, parts in zip(
-        shared.derivatives(THETA, gp), zip(*separate, strict=True), strict=True
-    ):
-        assert found == pytest.approx(np.mean(parts, axis=0))
+    gradient, root = shared.derivatives(THETA, gp)
+    assert gradient == pytest.approx(np.mean([each for each, _ in separate], axis=0))
+    assert root.T @ root == pytest.approx(np.mean([each.T @ each for _, each in separate], axis=0))

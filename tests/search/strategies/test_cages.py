@@ -182,7 +182,7 @@ def test_a_small_grid_is_not_evaluated_over_and_over():
 
 
 def test_spare_workers_try_several_steps_and_several_searches():
-    optimizer = run(problem(cheap=valley), 600, workers=20)
+    optimizer = run(problem(cheap=valley), 900, workers=50)
     steps = [each for each in optimizer.result().evaluations if each.role == "step"]
     assert {each.search for each in steps} >= {0, 1}
     assert optimizer.result().best_value < 1e-3

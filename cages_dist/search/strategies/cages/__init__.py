@@ -2,19 +2,22 @@
 
 import math
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
 from cages_dist.core.records import Insight
 from cages_dist.core.space import Array
 from cages_dist.search import constants
-from cages_dist.search.history import TARGET
-from cages_dist.search.strategies.base import Estimate, Proposal, ProposalRequest, Strategy
-from cages_dist.search.strategies.cages import front
+from cages_dist.search.history import TARGET, History
+from cages_dist.search.models.cost import CostModel
+from cages_dist.search.strategies.base import Estimate, Proposal, ProposalRequest, Strategy, Strict
+from cages_dist.search.strategies.cages import front, screen
 from cages_dist.search.strategies.cages.context import SearchContext
 from cages_dist.search.strategies.cages.insight import describe, estimate_of
 from cages_dist.search.strategies.cages.learning import learn
-from cages_dist.search.strategies.cages.proposing import next_query
+from cages_dist.search.strategies.cages.model import LocalModel
+from cages_dist.search.strategies.cages.proposing import next_queries
 from cages_dist.search.strategies.cages.state import CagesState, Search
 
 
@@ -25,16 +28,24 @@ class Cages(Strategy):
     state: CagesState
     handles_any_problem = True
 
+    def __init__(self, history: History, costs: CostModel, options: Strict) -> None:
+        super().__init__(history, costs, options)
+        # A batch takes several turns, between which a search's model stays the same.
+        self._models: dict[int, LocalModel] = {}
+
     def propose(self, request: ProposalRequest) -> Proposal | None:
+        return next(iter(self.propose_batch(replace(request, count=1))), None)
+
+    def propose_batch(self, request: ProposalRequest) -> list[Proposal]:
         if self._is_overcommitted(request):
-            return None
+            return []
         if self._has_room_for_more(request):
             self._begin(request)
         active = self._active()
         for index in self._in_order_of_need(active, request):
-            if proposal := self._advance(index, request):
-                return proposal
-        return self.propose(request) if self._active() != active else None
+            if proposals := self._advance(index, request, len(active)):
+                return proposals
+        return self.propose_batch(request) if self._active() != active else []
 
     def recommend(self) -> Estimate | None:
         if not self.history.noisy or self._has_front:
@@ -54,17 +65,33 @@ class Cages(Strategy):
     def _has_front(self) -> bool:
         return len(self.history.objectives) > 1
 
-    def _advance(self, index: int, request: ProposalRequest) -> Proposal | None:
-        """Let one search learn from its new results, and then propose."""
+    def _advance(self, index: int, request: ProposalRequest, active: int) -> list[Proposal]:
+        """Let one of the `active` searches learn from its new results, and then propose."""
         search = self.state.searches[str(index)]
-        context = SearchContext(self.history, self.costs, request, index, search)
-        search, model = learn(context, search)
-        proposal = next_query(context, search, model)
-        if not proposal and TARGET in context.affordable and not context.running:
+        context = SearchContext(self.history, self.costs, request, index, search, active)
+        if self.history.space.choices and (context.anywhere >= search.seen).any():
+            search = screen.reconsidered(context, search)
+            context = SearchContext(self.history, self.costs, request, index, search, active)
+            self._models.pop(index, None)
+        search, model = learn(context, search, self._models.pop(index, None))
+        proposals = self._within_means(context, next_queries(context, search, model))
+        if not proposals and TARGET in context.affordable and not context.running:
             # Every neighbour has been asked, as happens among integers.
             search = search.but(ended=True)
+        if model and not search.ended:
+            self._models[index] = model
         self.state.searches[str(index)] = search
-        return proposal
+        return proposals
+
+    def _within_means(self, context: SearchContext, proposals: list[Proposal]) -> list[Proposal]:
+        """The first, and the next for as long as the budget would have allowed each in turn."""
+        costs = context.cost[[each.source for each in proposals]].cumsum()
+        for count in range(1, len(proposals)):
+            if costs[count] > context.spare or self._is_overcommitted(
+                context.request, count, costs[count - 1]
+            ):
+                return proposals[:count]
+        return proposals
 
     def _active(self) -> list[int]:
         return [int(key) for key, search in self.state.searches.items() if not search.ended]
@@ -76,15 +103,17 @@ class Cages(Strategy):
     def _workers_per_search(self) -> int:
         if self._has_front:
             return constants.WORKERS_PER_GAP
-        return constants.WORKERS_PER_DIMENSION * (self.history.space.dimensions + 1)
+        slopes = self.history.slopes + 1
+        most = constants.WINDOW_SIZE[1] + len(constants.LANE_REACHES) * slopes
+        return min(constants.WORKERS_PER_COEFFICIENT * slopes * (slopes + 1) // 2, most)
 
-    def _is_overcommitted(self, request: ProposalRequest) -> bool:
+    def _is_overcommitted(self, request: ProposalRequest, more: int = 0, cost: float = 0) -> bool:
         """Whether so much of the budget is in flight that the rest should wait for its results."""
         history = self.history
-        in_flight = sum(query.predicted_cost for query in history.running.values())
+        in_flight = history.in_flight
         budget = history.cost[history.earlier :].sum() + in_flight + request.remaining
-        many = len(history.running) > 2 * (history.space.dimensions + 1)
-        return many and bool(in_flight > constants.IN_FLIGHT_SHARE * budget)
+        many = len(history.running) + more > 2 * (history.space.dimensions + 1)
+        return many and bool(in_flight + cost > constants.IN_FLIGHT_SHARE * budget)
 
     def _has_room_for_more(self, request: ProposalRequest) -> bool:
         if not self.state.searches:
@@ -119,12 +148,16 @@ class Cages(Strategy):
         if self._has_front:
             earlier = list(searches.values())
             # Only the latest beliefs are handed on, and the state is written at every query.
-            searches |= {key: each.but(beliefs={}) for key, each in searches.items() if each.ended}
+            searches |= {
+                key: each.but(beliefs={}, wide_fits={})
+                for key, each in searches.items()
+                if each.ended
+            }
             searches[str(len(earlier))] = front.next_search(self.history, earlier, request.rng)
             return
         start = self._remote_point(request) if searches else self.history.start()
         if start is not None:
-            radius, point = constants.FIRST_RADIUS * math.sqrt(len(start)), start.tolist()
+            radius, point = constants.FIRST_RADIUS * math.sqrt(self.history.slopes), start.tolist()
             searches[str(len(searches))] = Search(start=point, centre=point, radius=radius)
 
     def _remote_point(self, request: ProposalRequest) -> Array | None:

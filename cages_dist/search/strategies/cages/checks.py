@@ -17,7 +17,9 @@ def pair(context: SearchContext, search: Search) -> Proposal | None:
     points = context.history.x[context.verified]
     ignored = {source for each in search.beliefs.values() for source in each.trust.ignored}
     cheap = [each for each in context.affordable if each != TARGET]
-    heard = [each for each in cheap if each not in search.belief(0).trust.ignored]
+    dear = {each for each in cheap if context.price[each] > constants.PAIRED_PRICE}
+    spared = {each for each in dear if context.history.ladder[each].is_coarse}
+    heard = [each for each in cheap if each not in {*spared, *search.belief(0).trust.ignored}]
     first = context.first_open(points[: constants.PAIRS], heard, "pair")
     if first or len(points) + 1 < next_hearing(search):
         return first
@@ -34,7 +36,7 @@ def repeat(context: SearchContext, model: LocalModel) -> Proposal | None:
     known = all(each.noisy is not None for each in history.quantities)
     if known or len(context.verified) <= constants.FIRST_HEARING:
         return None
-    unbeaten = (context.verified > leaders[0]).sum() > context.dimensions + constants.LEADERS
+    unbeaten = (context.verified > leaders[0]).sum() > history.slopes + constants.LEADERS
     stalled = unbeaten and len(history.objectives) == 1
     if not (stalled or _seems_noisy(context, model)) or TARGET not in context.affordable:
         return None
@@ -59,14 +61,14 @@ def _seems_noisy(context: SearchContext, model: LocalModel) -> bool:
 def check(context: SearchContext, search: Search, model: LocalModel) -> Proposal | None:
     """The best guess on the target, once the cheap sources have used up the search's patience.
 
-    With one number to go by, that is the centre. Patience is short if the region has shrunk to the
-    doubt about where the target's optimum lies.
+    With one number and one worker, that is the centre. Patience is short if the region has shrunk
+    to the doubt about where the target's optimum lies.
     """
     history, paid = context.history, context.paid
     in_flight = sum(query.role == "check" for query in context.running)
     if in_flight > context.request.workers // constants.WORKERS_PER_CHECK:
         return None
-    asked = [query.id for query in context.running if query.source == history.problem.target.name]
+    asked = [query.id for query in context.running if history.problem.criteria.is_target(query)]
     last = max([history.id[paid[history.source[paid] == TARGET]].max(initial=-1), *asked])
     since = history.id[paid] > last
     plateau = is_plateau(history.loss[paid[since]])
@@ -78,7 +80,7 @@ def check(context: SearchContext, search: Search, model: LocalModel) -> Proposal
         patience = constants.MAX_PATIENCE + 1
     if context.spending[since].sum() < patience:
         return None
-    if history.problem.criteria.is_plain or TARGET not in context.affordable:
+    if (history.problem.criteria.is_plain and not search.crowd) or TARGET not in context.affordable:
         return at_centre(context, search)
     return context.first_open([safe_step(model, constants.CHECK_SAFETY)], [TARGET], "check")
 
@@ -105,7 +107,7 @@ def at_centre(context: SearchContext, search: Search) -> Proposal | None:
 def last_check(context: SearchContext, model: LocalModel) -> Proposal | None:
     """Spend what was kept back on the best guess, once the cheap results are in."""
     history, request = context.history, context.request
-    waiting = any(query.source != history.problem.target.name for query in context.running)
+    waiting = not all(map(history.problem.criteria.is_target, context.running))
     if waiting or TARGET not in request.sources:
         return None
     best, untested = history.best_row(), any(each.noisy is None for each in history.limits)

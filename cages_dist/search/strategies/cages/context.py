@@ -16,10 +16,13 @@ from cages_dist.search.strategies.cages.merit import merit_of
 from cages_dist.search.strategies.cages.state import Search
 
 
-def rows_of(history: History, index: int) -> Indices:
-    """A search's rows of the history and those of no search. Along a front, all rows are shared."""
-    shared = len(history.objectives) > 1
-    return np.flatnonzero((history.search == index) | (history.search < 0) | shared)
+def rows_of(history: History, index: int, centre: list[float] | None = None) -> Indices:
+    """A search's rows and those of no search, or only those with the same choices as `centre`.
+
+    Along a front, all rows are shared.
+    """
+    own = (history.search == index) | (history.search < 0) | (len(history.objectives) > 1)
+    return np.flatnonzero(own & history.alike(np.array(centre)) if centre else own)
 
 
 def is_plateau(losses: Array) -> bool:
@@ -30,10 +33,12 @@ def is_plateau(losses: Array) -> bool:
 class SearchContext:
     """The facts about search `index`.
 
-    `own` are its rows, `paid` those that it asked for, and `verified` those where the
-    target worked. `cost` (M,) is by source, in the run's unit; `spare` is the budget less what a
-    last check needs, and `affordable` are the free sources within it. `price` (M,), `spending` by
-    paid row, `spent` and `left` count evaluations of the target, and nothing in them is free.
+    Of its rows `anywhere`, it asked for those that are `paid`. Its `own` have the centre's choices,
+    and are `verified` where the target worked. `cost` (M,) is by source, in the run's unit; `spare`
+    is the budget less what a last check needs, and `affordable` are the free sources within it.
+    `price` (M,), `spending` by paid row, `spent` and `left` count evaluations of the target, and
+    nothing in them is free. `span` is the number of dimensions that one step goes by. The search's
+    share of the workers fills so many `lanes` of `lane` queries. It proposes `count` at most.
     """
 
     def __init__(
@@ -43,25 +48,32 @@ class SearchContext:
         request: ProposalRequest,
         index: int,
         search: Search,
+        active: int = 1,
     ) -> None:
         self.history, self.costs, self.request, self.index = history, costs, request, index
         self.dimensions, centre = history.space.dimensions, np.array(search.centre)
+        self.span = min(history.slopes, constants.SUBSPACE)
         self.centre, self.merit = centre, merit_of(history, search.aim)
-        self.own = own = rows_of(history, index)
-        self.paid = own[
-            (own >= history.earlier) & ((history.search[own] == index) | (search.aim is None))
+        self.anywhere = rows = rows_of(history, index)
+        self.own = own = rows_of(history, index, search.centre)
+        self.paid = rows[
+            (rows >= history.earlier) & ((history.search[rows] == index) | (search.aim is None))
         ]
         self.verified = own[
             (history.source[own] == TARGET) & history.ok[own] & history.allowed[own]
         ]
         self.running = [query for query in history.running.values() if query.search == index]
-        self.cost = np.array([costs.at(centre, each) for each in history.source_index.values()])
+        self.lane = lane = constants.LANE * (history.slopes + 1)
+        self.lanes = max(request.workers // active // lane, 1)
+        self.count = min(request.count, lane, constants.PROBES_AT_ONCE)
+        self.cost = np.array([costs.at(centre, each) for each in history.sources])
         exact = costs.unit == "declared" and not callable(history.problem.target.cost)
         # A last check that breaks a limit shows where the limit is, and a second can then keep it.
         checks = constants.LAST_CHECKS if history.limits and search.aim is None else 1
         reserve = checks * (1 if exact else constants.RESERVE)
         self.spare = request.remaining - self.cost[TARGET] * reserve
-        self.affordable = [each for each in request.sources if self.cost[each] <= self.spare]
+        usable = sorted({*request.sources} - {*history.too_coarse()})
+        self.affordable = [each for each in usable if self.cost[each] <= self.spare]
         self.price = self._priced(self.cost)
         self.spending = self._priced(history.cost[self.paid])
         self.spent = float(self.spending.sum())
@@ -80,8 +92,9 @@ class SearchContext:
         return np.where(history.allowed, loss, np.nan)
 
     def admit(self, points: Array) -> Array:
-        """Points (m, d), moved to where the bounds, the integers and known constraints allow."""
-        return self.history.domain.admit(points, self.centre)
+        """Points (m, d) with the centre's choices, where bounds, grids and constraints allow."""
+        held = np.where(self.history.space.categorical, self.centre, points)
+        return self.history.domain.admit(held, self.centre)
 
     def prices(self, points: Array, source: int) -> Array:
         """Shape (m,), at points (m, d)."""
@@ -89,7 +102,7 @@ class SearchContext:
 
     def diagonal(self, length: float) -> float:
         """The distance that moves every coordinate by `length`."""
-        return length * math.sqrt(self.dimensions)
+        return length * math.sqrt(self.history.slopes)
 
     def leaders(self) -> Indices:
         """The rows of the target's lowest losses, the lowest first."""

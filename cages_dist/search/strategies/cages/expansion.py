@@ -12,7 +12,7 @@ import numpy as np
 from cages_dist.core.space import Array
 from cages_dist.search import constants
 from cages_dist.search.history import TARGET
-from cages_dist.search.models.local_gp import solve_lower
+from cages_dist.search.models.linear import solve_lower
 from cages_dist.search.strategies.cages.output import OutputModel
 
 

@@ -26,8 +26,9 @@ def updated_fit(window: Window, last: Fit | None) -> Fit:
     if last is None:
         return new_fit(window, None, cold=True)
     new = window.rows >= last.fitted_at
-    # Any value of the target may overturn the trust in the other sources.
-    if new.mean() < constants.REFIT_SHARE and not (window.source[new] == TARGET).any():
+    target = new[window.source == TARGET]
+    overturning = target.sum() > constants.TARGET_REFIT_SHARE * len(target)
+    if new.mean() < constants.REFIT_SHARE and not overturning:
         return last
     return new_fit(window, last, cold=(window.rows >= last.cold_at).mean() > constants.COLD_SHARE)
 
@@ -35,7 +36,7 @@ def updated_fit(window: Window, last: Fit | None) -> Fit:
 def new_fit(window: Window, last: Fit | None, *, cold: bool) -> Fit:
     """The most probable hyperparameters from the `last` ones and, if `cold`, from afresh too."""
     history, rows = window.history, len(window.history)
-    units = [_unit(window, source) for source in history.source_index.values()]
+    units = [_unit(window, source) for source in history.sources]
     prior, spread = prior_for(window, units)
     before, starts = hyperparameters(history, last), []
     if last and last.units == units:
@@ -71,19 +72,25 @@ def prior_for(window: Window, units: list[float]) -> tuple[Prior, float]:
         getattr(centre, name)[index] = math.log(prior[0] * unit)
         getattr(width, name)[index] = prior[1]
 
-    cube = min(math.sqrt(dimensions), constants.LONGEST_LENGTHSCALE * radius)
+    cube = min(math.sqrt(history.slopes), constants.LONGEST_LENGTHSCALE * radius)
     log_normal("log_lengthscale", 0, constants.BROAD_LENGTHSCALE, cube)
     log_normal("log_lengthscale", 1, constants.FINE_LENGTHSCALE, radius)
     log_normal("log_slope", 0, constants.BROAD_SLOPE, slope)
     log_normal("log_slope", 1, constants.FINE_SLOPE, slope)
     log_normal("log_error", ..., constants.ERROR_SLOPE, slope)
+    centre.log_error[:] += [
+        constants.ERROR_ORDER * (constants.TYPICAL_POSITION - each.position) * each.is_coarse
+        for each in history.ladder
+    ]
     log_normal("log_noise", ..., constants.NOISE, near_spread)
     if window.quantity.noisy and (window.number or history.problem.target.noise is None):
         centre.log_noise[TARGET] = math.log(constants.PLAIN_NOISE * near_spread)
     # The target is the shared part itself.
     centre.log_error[:, TARGET], width.log_error[:, TARGET] = -constants.MAX_DECAY, 0
     centre.scale[:], width.scale[TARGET + 1 :] = 1, constants.SCALE_WIDTH
-    width.log_stretch[:] = constants.STRETCH_WIDTH
+    width.log_stretch[:] = np.where(
+        history.space.categorical, constants.LATENT_WIDTH, constants.STRETCH_WIDTH
+    )
     width.shear[:] = min(1, constants.SHEAR_WIDTH * len(window) / dimensions**2)
     return Prior(centre, width), spread
 

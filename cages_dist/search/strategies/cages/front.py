@@ -11,7 +11,7 @@ import numpy as np
 from cages_dist.core.space import Array
 from cages_dist.search import constants
 from cages_dist.search.history import TARGET, History
-from cages_dist.search.models.local_gp import squared_distances
+from cages_dist.search.models.linear import squared_distances
 from cages_dist.search.strategies.base import Proposal
 from cages_dist.search.strategies.cages.context import SearchContext
 from cages_dist.search.strategies.cages.merit import extent, losses_of, merit_of
@@ -23,7 +23,7 @@ from cages_dist.search.strategies.cages.step import safe_step
 def next_search(history: History, earlier: list[Search], rng: np.random.Generator) -> Search:
     """It takes over what the last one had learnt about the outputs and the sources."""
     count, rows = len(history.objectives), history.front
-    radius = constants.FIRST_RADIUS * math.sqrt(history.space.dimensions)
+    radius = constants.FIRST_RADIUS * math.sqrt(history.slopes)
     last = earlier[-1] if earlier else Search(start=[], centre=history.start().tolist(), radius=0)
     tilt = _scheduled_tilt(len(earlier), count)
     if tilt is None and (pair := _widest_gap(history, earlier)):
@@ -43,6 +43,7 @@ def next_search(history: History, earlier: list[Search], rng: np.random.Generato
         radius=max(radius, constants.MIN_RADIUS),
         aim=aim,
         beliefs=last.beliefs,
+        wide_fits=last.wide_fits,
         heard_at=last.heard_at,
         seen=len(history) if earlier else 0,
     )

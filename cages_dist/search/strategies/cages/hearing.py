@@ -6,6 +6,8 @@ Each quantity has hearings of its own: a source may be right about lift, and wro
 
 import math
 
+import numpy as np
+
 from cages_dist.search import constants
 from cages_dist.search.history import TARGET
 from cages_dist.search.strategies.cages.context import SearchContext
@@ -29,7 +31,7 @@ def hear_sources(context: SearchContext, search: Search) -> Search:
         windows_of(context.history, context.own, search)[count:] if context.history.limits else []
     )
     for quantity in [*range(count), *(each.number for each in near)]:
-        for source in range(TARGET + 1, len(context.cost)):
+        for source in range(TARGET + 1, len(context.history.problem.sources)):
             search = _hear(context, search, quantity, source)
     return search.but(heard_at=len(context.verified))
 
@@ -37,18 +39,21 @@ def hear_sources(context: SearchContext, search: Search) -> Search:
 def _hear(context: SearchContext, search: Search, quantity: int, source: int) -> Search:
     history, belief = context.history, search.belief(quantity)
     trust, key, was_ignored = belief.trust, str(source), source in belief.trust.ignored
-    trusting = trust.but(ignored=[each for each in trust.ignored if each != source])
+    rungs = history.ladder.of(history.problem.sources[source].name)
+    trusting = trust.but(ignored=[each for each in trust.ignored if each not in rungs])
     with_it = Window(history, context.own, TrustRegion(history, search), quantity, trusting)
-    if (with_it.source == source).sum() < constants.PAIRS or TARGET not in with_it.source:
+    its = np.isin(with_it.source, rungs)
+    if its.sum() < constants.PAIRS or TARGET not in with_it.source:
         return search
-    without = with_it.only(with_it.source != source)
+    without = with_it.only(~its)
     fit_with = new_fit(with_it, belief.fit, cold=was_ignored)
     fit_without = new_fit(without, belief.fit, cold=not was_ignored)
     gain = _target_likelihood(with_it, fit_with) - _target_likelihood(without, fit_without)
     trust = trusting.but(evidence=trust.evidence | {key: [*trust.evidence.get(key, []), gain]})
     if gain > constants.MIN_EVIDENCE:
         return search.believing(quantity, trust=trust, fit=fit_with)
-    trust = trust.but(ignored=[*trust.ignored, source], since=trust.since | {key: len(history)})
+    since = trust.since | dict.fromkeys(map(str, rungs), len(history))
+    trust = trust.but(ignored=[*trust.ignored, *rungs], since=since)
     return search.believing(quantity, trust=trust, fit=fit_without)
 
 

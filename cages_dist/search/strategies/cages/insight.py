@@ -11,6 +11,7 @@ from cages_dist.core.records import Insight, Slice
 from cages_dist.core.space import Array
 from cages_dist.search import constants
 from cages_dist.search.history import TARGET, History, Indices
+from cages_dist.search.models.linear import Diagonal, row_lengths, rows
 from cages_dist.search.strategies.base import Estimate
 from cages_dist.search.strategies.cages.context import rows_of
 from cages_dist.search.strategies.cages.fitting import new_fit, updated_fit
@@ -29,7 +30,7 @@ WEAKEST = 1e-4
 
 def estimate_of(history: History, index: int, search: Search) -> Estimate | None:
     """The search's most promising evaluation of a noisy target, given even the latest results."""
-    own = rows_of(history, index)
+    own = rows_of(history, index, search.centre)
     if search.estimate and not (own >= search.seen).any():
         return search.estimate
     model = model_of(history, own, search, updated_fit)
@@ -41,10 +42,13 @@ def describe(history: History, state: CagesState, row: int) -> Insight | None:
     index, problem = max(int(history.search[row]), 0), history.problem
     if not (search := state.searches.get(str(index))):
         return None
-    search, own = search.but(centre=history.x[row].tolist()), rows_of(history, index)
+    search = search.but(centre=history.x[row].tolist())
+    own = rows_of(history, index, search.centre)
     if not (model := _overview(history, own, search)):
         return None
-    counts = np.bincount(model.lead.window.source, minlength=len(problem.sources))
+    counts = np.bincount(model.lead.window.source, minlength=len(history.sources))[
+        : len(problem.sources)
+    ]
     # With fewer values, a source's correlation would be little more than the prior's.
     known = [each for each, count in enumerate(counts) if each == TARGET or count > constants.PAIRS]
     correlation = model.lead.correlation()
@@ -59,11 +63,11 @@ def describe(history: History, state: CagesState, row: int) -> Insight | None:
     )
     if search.aim:
         return insight
-    deviation = model.sensitivity[0] * np.sqrt(model.lead.gradient.covariance.diagonal().clip(0))
+    variance = model.lead.gradient.variance(Diagonal(np.ones_like(model.centre)))
     return replace(
         insight,
         gradient=(problem.sign * model.gradient).tolist(),
-        gradient_sd=deviation.tolist(),
+        gradient_sd=(model.sensitivity[0] * np.sqrt(variance)).tolist(),
         converged=search.ended,
         headroom=_headroom(history, own, search),
         slices=_slices(model),
@@ -74,7 +78,7 @@ def describe(history: History, state: CagesState, row: int) -> Insight | None:
 
 def _overview(history: History, own: Indices, search: Search) -> LocalModel | None:
     """A model of all sources on a scale that users care about, however narrow the search."""
-    radius = max(search.radius, constants.HEADROOM_REACH * math.sqrt(len(search.centre)))
+    radius = max(search.radius, constants.HEADROOM_REACH * math.sqrt(history.slopes))
     distance = np.linalg.norm(history.x[own] - search.centre, axis=1)
     # The cluster at the very centre would leave no room in the window for anything else.
     apart = own[(distance == 0) | (distance > CLUSTER * radius)]
@@ -92,19 +96,18 @@ def _headroom(history: History, own: Indices, search: Search) -> float | None:
     if not (model := model_of(history, own, search, partial(new_fit, cold=False))):
         return None
     centre, slope, slack = model.centre, model.gradient, 0.0
-    reach = max(constants.HEADROOM_REACH * math.sqrt(len(centre)) / search.radius, 1)
-    covariance = np.sum([weight**2 * each.gradient.covariance for each, weight in model.stakes], 0)
-    axes = reach * model.region.axes
+    reach = max(constants.HEADROOM_REACH * math.sqrt(history.slopes) / search.radius, 1)
+    axes = reach * rows(model.region.axes)
     if history.problem.criteria.constraints:
         steepness, distance, normals = map(np.concatenate, zip(*model.edges, strict=True))
         [held] = multipliers(slope @ axes, [Edges(steepness, distance / reach, normals)])
         # The optimum stays on a limit whose multiplier is beyond doubt.
-        firm = held > constants.OPTIMISM * _doubt(covariance, axes)
+        firm = held > constants.OPTIMISM * _doubt(model, axes)
         slack = float(held[firm] @ distance[firm].clip(0)) / reach
         axes = axes @ null_space(normals[firm]) if firm.any() else axes
     else:
         axes = np.where(slope > 0, centre > 0, centre < 1)[:, None] * axes
-    doubt = constants.OPTIMISM * _doubt(covariance, axes)
+    doubt = constants.OPTIMISM * _doubt(model, axes)
     headroom = float(np.linalg.norm(slope @ axes)) + doubt + slack
     # A sum of squares cannot fall below 0.
     return (
@@ -114,8 +117,10 @@ def _headroom(history: History, own: Indices, search: Search) -> float | None:
     )
 
 
-def _doubt(covariance: Array, axes: Array) -> float:
-    return math.sqrt(abs(np.trace(axes.T @ covariance @ axes)))
+def _doubt(model: LocalModel, axes: Array) -> float:
+    """The deviation of the length of the Lagrangian's gradient along `axes` (d, r)."""
+    variances = (weight**2 * each.gradient.variance(axes) for each, weight in model.stakes)
+    return math.sqrt(sum(each.sum() for each in variances))
 
 
 def _evidence(history: History, state: CagesState) -> dict[str, list[float]]:
@@ -141,10 +146,11 @@ def _latent_map(correlation: Array) -> Array:
 def _slices(model: LocalModel) -> list[Slice]:
     """Along the parameters that matter most, as far as the model's nearer points reach."""
     history, lead, window = model.history, model.lead, model.lead.window
-    reach = np.linalg.norm(model.region.axes, axis=1) * max(np.median(window.radii), 1)
+    reach = row_lengths(model.region.axes) * max(np.median(window.radii), 1)
     reach = np.maximum(reach, 2 * history.space.resolution(model.centre))
     low, high = (model.centre - reach).clip(0, 1), (model.centre + reach).clip(0, 1)
-    steepest = np.linalg.norm(lead.gp.kernel.metric, axis=0).argsort()[::-1][:SLICES]
+    steepest = row_lengths(lead.gp.kernel.metric.T).argsort()[::-1]
+    steepest = steepest[~history.space.categorical[steepest]][:SLICES]
     slices = []
     for column in np.sort(steepest):
         points = np.tile(model.centre, (SLICE_POINTS, 1))

@@ -12,15 +12,24 @@ from cages_dist.search.strategies.cages.model import LocalModel, model_of
 from cages_dist.search.strategies.cages.state import Search
 
 
-def learn(context: SearchContext, search: Search) -> tuple[Search, LocalModel | None]:
-    """The search after the results that it has not seen, and its model if it has one then."""
-    history = context.history
+def learn(
+    context: SearchContext, search: Search, last: LocalModel | None = None
+) -> tuple[Search, LocalModel | None]:
+    """The search after the results that it has not seen, and its model if it has one then.
+
+    The `last` model that it returned only saves work.
+    """
+    history, before = context.history, search
     search = survey.advance(context, search)
     if search.surveying:
         return search, None
-    news = context.own[context.own >= search.seen]
+    news = context.anywhere[context.anywhere >= search.seen]
+    if last and not len(news) and search is before:
+        return search, last
     if len(news):
+        search = search.but(crowd=len(context.running) + len(news[news >= history.earlier][1:]))
         search = hear_sources(context, search).but(seen=len(history))
+    news = np.intersect1d(news, context.own)
     before, stale = search, len(news) or not search.belief(0).fit
     if not (model := model_of(history, context.own, search, updated_fit if stale else kept_fit)):
         return search, None
@@ -34,7 +43,7 @@ def learn(context: SearchContext, search: Search) -> tuple[Search, LocalModel | 
     if not search.aim:
         search = survey.considered(context, _reopened(context, search, model)).but(
             estimate=model.most_promising() if history.noisy else None,
-            ended=search.radius < constants.MIN_RADIUS or _should_give_way(context),
+            ended=search.radius < constants.MIN_RADIUS or _should_give_way(context, search),
         )
     moved = (search.centre, search.radius) != (before.centre, before.radius)
     if moved or search.beliefs != before.beliefs:
@@ -65,15 +74,16 @@ def _after_result(context: SearchContext, search: Search, model: LocalModel, row
     if role == "step":
         worked = row in model.lead.window.rows and bool(model.change(history.x[[row]])[0][0] < 0)
         factor = _radius_factor(model, row, worked=worked)
-        if context.running:
+        if search.crowd:
             # Other results may have overtaken the step, which is progress all the same.
-            travelled = model.region.radii(np.array(search.anchor or search.start))
+            move = np.subtract(search.centre, search.anchor or search.start)
+            travelled = model.region.radii(model.centre + move)
             factor = max(factor, min(constants.GROW * float(travelled), constants.GROW))
         search = _resized(context, search, model, factor)
         return search.but(probes=0, failed=not worked, anchor=search.centre)
     if role == "gradient":
         # Twice what a gradient takes has turned up no step at all, as in a corner.
-        if search.probes > 2 * (context.dimensions + 1) + len(context.running):
+        if search.probes > 2 * (context.span + 1 + search.crowd):
             return _resized(context, search, model, constants.SHRINK**2).but(probes=0)
         return search.but(probes=search.probes + 1)
     return _after_check(context, search, model, row) if role == "check" else search
@@ -126,7 +136,7 @@ def _reopened(context: SearchContext, search: Search, model: LocalModel) -> Sear
 
     On a limit, an integer can only change if they move far to make up for it.
     """
-    integer, wide = context.history.space.integer, context.diagonal(constants.FIRST_RADIUS)
+    integer, wide = context.history.space.discrete, context.diagonal(constants.FIRST_RADIUS)
     here = np.array(search.centre)[integer].tolist()
     settled = search.radius < constants.COLLAPSE * wide and here != search.reopened_at
     if (
@@ -139,13 +149,14 @@ def _reopened(context: SearchContext, search: Search, model: LocalModel) -> Sear
     return search
 
 
-def _should_give_way(context: SearchContext) -> bool:
+def _should_give_way(context: SearchContext, search: Search) -> bool:
     """Whether the search has stalled, and the budget would do more elsewhere."""
     history, verified = context.history, context.verified
     # Under noise, new records are rare even while the estimate is still improving.
     if history.noisy or context.left < constants.RESTART_SHARE * context.spent:
         return False
-    stretch = constants.STALL_COST + context.dimensions
+    rounds = context.spending[::-1][: constants.STALL_ROUNDS * search.crowd].sum()
+    stretch = max(constants.STALL_COST + history.slopes, rounds)
     recent = context.paid[context.spending.cumsum() > context.spent - stretch]
     loss, is_recent = context.loss[verified], np.isin(verified, recent)
     if is_recent.all() or is_recent.sum() < constants.LEADERS:

@@ -11,6 +11,7 @@ import numpy as np
 from cages_dist.core.space import Array
 from cages_dist.search import constants
 from cages_dist.search.minimax import Rows, minimax
+from cages_dist.search.models.linear import orthonormal
 from cages_dist.search.strategies.cages.expansion import expansion
 from cages_dist.search.strategies.cages.limits import Edges, room
 from cages_dist.search.strategies.cages.merit import Blend
@@ -18,14 +19,18 @@ from cages_dist.search.strategies.cages.model import LocalModel
 from cages_dist.search.strategies.cages.output import OutputModel
 
 
-def limited_step(model: LocalModel, caution: float, safety: float | None = None) -> Array:
+def limited_step(
+    model: LocalModel, caution: float, safety: float | None = None, reach: float = 1.0
+) -> Array:
     """The point (d,) with the least merit + `caution` · deviation that keeps the limits.
 
-    With `safety`, it keeps them by so many deviations, even if that means leaving the region.
+    It lies within `reach` radii. With `safety`, it keeps the limits by so many deviations, even if
+    that means going farther.
     """
     history, centre, axes = model.history, model.centre, model.region.axes
-    reach = max(1.0, 2 * model.shortfall(safety)) if safety else 1.0
-    terms, conditioner = _merit_terms(model, caution)
+    reach = max(reach, 2 * model.shortfall(safety)) if safety else reach
+    subspace = _subspace(model, reach)
+    terms, conditioner = _merit_terms(model, caution, subspace)
     elastic = [
         _learnt(each, edges, reach, safety)
         for each, edges in zip(model.limits, model.edges, strict=False)
@@ -42,10 +47,11 @@ def limited_step(model: LocalModel, caution: float, safety: float | None = None)
         return np.asarray(np.where(on_bound, point.round(), point))
 
     point = history.space.snap(solve(0 * centre, conditioner, reach))
-    if (integer := history.space.integer).any() and not integer.all():
+    integer = history.space.discrete
+    if (integer & ~history.space.categorical).any() and not integer.all():
         # The continuous parameters make up for the rounding of the others.
         rounding = model.region.to_radii @ np.where(integer, point - centre, 0)
-        free = np.linalg.qr(model.region.to_radii[:, ~integer])[0]
+        free = orthonormal(((axes @ subspace).T * ~integer) @ model.region.to_radii.T)
         moved = solve(rounding, free, reach + float(np.linalg.norm(rounding)))
         point = np.where(integer, point, moved)
     admitted: Array = history.domain.admit(point[None], centre)[0]
@@ -64,11 +70,31 @@ def _best_sample(model: LocalModel, point: Array, caution: float) -> Array:
     return np.asarray(points[(mean + caution * deviation).argmin()])
 
 
-def _merit_terms(model: LocalModel, caution: float) -> tuple[Rows, Array]:
-    """The terms whose maximum is the merit's change, and a basis (d, d) in which they are round."""
+def _subspace(model: LocalModel, reach: float) -> Array:
+    """A basis (d, r) of the moves u that count. In many dimensions, few promise anything.
+
+    They follow the slopes of the merit and the nearer limits, or the way that the search has come.
+    """
+    region, history, window = model.region, model.history, model.lead.window
+    if history.slopes <= constants.SUBSPACE:
+        return np.eye(len(model.centre))[:, ~history.space.categorical]
+    weighted = zip(model.merit.weights(model.base), model.objectives, strict=True)
+    slopes = [weights @ each.gradient.mean @ region.axes for weights, each in weighted]
+    if model.walls:
+        slopes.append(model.walls.target_log_odds(0 * model.centre)[1] @ region.axes)
+    most, near = constants.SUBSPACE // 2, constants.LIMIT_REACH * reach
+    normals = [each.normals[each.nearest(near)[:most]] for each in model.edges[:-1]]
+    steps = [row for row in window.rows if history.evaluations[row].role == "step"][:most]
+    moves = np.vstack([*slopes, *normals, (history.x[steps] - model.centre) @ region.to_radii.T])
+    held = np.where(model.gradient > 0, model.centre <= 0, model.centre >= 1)
+    return orthonormal(moves * ~(held | history.space.categorical))
+
+
+def _merit_terms(model: LocalModel, caution: float, subspace: Array) -> tuple[Rows, Array]:
+    """The terms whose maximum is the merit's change, and a basis (d, r) in which they are round."""
     moves = [expansion(each) for each in model.objectives]
     alphas = [each.gp.weights() for each in model.objectives]
-    merit, identity = model.merit, np.eye(len(model.centre))
+    merit = model.merit
     if isinstance(merit, Blend):
         levels = merit.steepness * (np.concatenate(model.base) - merit.promise)
         mixing = (
@@ -82,10 +108,10 @@ def _merit_terms(model: LocalModel, caution: float) -> tuple[Rows, Array]:
             slopes = [move.slope(alpha, caution) for move, alpha in pairs]
             return levels + mixing @ bounds, mixing @ slopes
 
-        return blended, identity
+        return blended, subspace
 
     [residuals], [alpha], risk = model.base, alphas, caution * model.sensitivity[0]
-    jacobian = model.lead.gradient.mean @ model.region.axes
+    jacobian = model.lead.gradient.mean @ model.region.axes @ subspace
     # A fit cannot gain more than its loss, however steep it is; but reaching a limit may cost more.
     price = np.vdot(jacobian, jacobian) * min(model.shortfall(), 1)
     size = float(min(model.size, residuals @ residuals) + price) or 1.0
@@ -102,7 +128,7 @@ def _merit_terms(model: LocalModel, caution: float) -> tuple[Rows, Array]:
 
     # In this basis, SLSQP's first step is a damped Gauss-Newton step.
     curvatures, directions = np.linalg.eigh(2 * jacobian.T @ jacobian / size)
-    return squares, directions / np.sqrt(curvatures.clip(0) + constants.SQUARES_DAMPING)
+    return squares, subspace @ directions / np.sqrt(curvatures.clip(0) + constants.SQUARES_DAMPING)
 
 
 def _learnt(model: OutputModel, edges: Edges, reach: float, safety: float | None) -> Rows:

@@ -11,6 +11,7 @@ from scipy.optimize import nnls
 from cages_dist.core.space import Array
 from cages_dist.search import constants
 from cages_dist.search.history import History
+from cages_dist.search.models.linear import row_lengths, rows
 from cages_dist.search.strategies.cages.output import OutputModel
 from cages_dist.search.strategies.cages.region import TrustRegion
 
@@ -59,8 +60,13 @@ def known_edges(history: History, region: TrustRegion) -> Edges:
 
 
 def bound_edges(region: TrustRegion) -> Edges:
-    centre, axes = region.centre, region.axes
-    return Edges.of(np.r_[centre, 1 - centre], np.vstack([axes, -axes]))
+    """In many dimensions, only the nearest."""
+    margins, widths = np.r_[region.centre, 1 - region.centre], row_lengths(region.axes)
+    near = np.flatnonzero(np.tile(widths, 2))
+    order = (margins[near] / widths[near % len(widths)]).argsort(kind="stable")
+    near = np.sort(near[order[: 4 * constants.SUBSPACE]])
+    upper, column = np.divmod(near, len(widths))
+    return Edges.of(margins[near], (1 - 2 * upper[:, None]) * rows(region.axes, column))
 
 
 def multipliers(slope: Array, edges: list[Edges]) -> list[Array]:

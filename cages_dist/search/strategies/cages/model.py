@@ -147,6 +147,17 @@ class LocalModel:
         """Those of the `sources` that tell about something that matters here."""
         return [s for s in sources if any(each.window.informs[s] for each, _ in self.stakes)]
 
+    def judges(self, point: Array, decrease: float, sources: list[int], price: Array) -> list[int]:
+        """The `sources` by how much they tell about a step to `point` (d,), per `price` (M,)."""
+        # A step that is sure to bring a `decrease` only needs confirming, by any related source.
+        related = np.min(
+            [np.abs(each.correlation()[TARGET, sources]) for each in self.objectives], 0
+        )
+        worth = (constants.CONFIRMATION * decrease * related) ** 2
+        for each, weight in self.stakes:
+            worth = worth + weight**2 * each.learnt_about_change(point, sources)
+        return [sources[at] for at in (-worth / price[sources]).argsort(kind="stable")]
+
     def most_promising(self) -> Estimate | None:
         """The target's evaluation with the lowest expected loss, among those likely feasible."""
         history, window = self.history, self.lead.window
@@ -180,11 +191,12 @@ def model_of(
 def _failures_near(window: Window) -> FailureModel | None:
     history, failed = window.history, window.history.failed.copy()
     failed[window.cliffs] = True
+    failed &= ~np.isin(history.source, history.too_coarse())
     if not failed[window.own].any():
         return None
     telling = window.own[(history.ok | failed)[window.own]]
     offsets = history.x[telling] - window.region.centre
     near = np.linalg.norm(offsets, axis=1).argsort(kind="stable")[: constants.FAILURE_WINDOW]
     rows = telling[near]
-    points, sources = Points(offsets[near], history.source[rows]), len(history.source_index)
+    points, sources = Points(offsets[near], history.source[rows]), len(history.sources)
     return failure_model(points, failed[rows], sources) if failed[rows].any() else None

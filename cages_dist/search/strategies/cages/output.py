@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cages_dist.core.space import Array
+from cages_dist.search import constants
 from cages_dist.search.history import TARGET
+from cages_dist.search.models.linear import rows
 from cages_dist.search.models.local_gp import Gradient, Points
 from cages_dist.search.strategies.cages.region import hyperparameters
 from cages_dist.search.strategies.cages.state import Fit
@@ -59,8 +61,7 @@ class OutputModel:
     @cached_property
     def slope_doubt(self) -> float:
         """The deviation of the gradient's length, per radius."""
-        axes = self.region.axes
-        return float(np.sqrt(abs(np.sum(axes * (self.gradient.covariance @ axes)))))
+        return float(np.sqrt(self.gradient.variance(self.region.axes).sum()))
 
     @property
     def typical_slope(self) -> float:
@@ -115,5 +116,6 @@ class OutputModel:
     def signal_to_noise(self) -> float:
         """How the busiest source changes along the region's axes, in deviations of its noise."""
         source, axes = int(np.bincount(self.window.source).argmax()), self.region.axes.T
+        axes = rows(axes, np.arange(min(len(self.centre), constants.SUBSPACE)))
         mean = self.gp.mean(Points.on(source, np.vstack([0 * self.centre, axes, -axes])))
         return float(np.sqrt(np.mean((mean[1:] - mean[0]) ** 2) / self.noise[source]))

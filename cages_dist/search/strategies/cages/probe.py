@@ -1,84 +1,141 @@
-"""Where to learn about the gradient: the candidate with the most entropy gain per expected cost."""
+"""Where to learn about the gradient: the candidates with most entropy gain per expected cost."""
 
 import numpy as np
 from scipy.special import expit
 
 from cages_dist.core.space import Array
 from cages_dist.search import constants
-from cages_dist.search.models.local_gp import Gradient, LocalGP, Points, cholesky, solve_lower
+from cages_dist.search.history import TARGET
+from cages_dist.search.models.entropy import EntropyGain
+from cages_dist.search.models.linear import Diagonal, orthonormal
+from cages_dist.search.models.local_gp import Gradient, LocalGP, Points
 from cages_dist.search.strategies.base import Proposal
 from cages_dist.search.strategies.cages.context import SearchContext
 from cages_dist.search.strategies.cages.model import LocalModel
 from cages_dist.search.strategies.cages.output import OutputModel
 
 
-def best_probe(
-    context: SearchContext, model: LocalModel, point: Array, sources: list[int]
-) -> Proposal | None:
-    """The query that tells most per cost about the gradient at `point` (d,), if any is left.
+def best_probes(
+    context: SearchContext,
+    model: LocalModel,
+    point: Array,
+    sources: list[int],
+    dear: int,
+) -> list[Proposal]:
+    """The queries that each tell most per cost about the gradient at `point` (d,).
 
+    At most `dear` of them are on the target.
     That gradient is the Lagrangian's, so its covariance is the weighted sum of each model's.
     """
-    axes, outputs = model.region.axes, [each for each, _ in model.stakes]
+    outputs = [each for each, _ in model.stakes]
     gps = [_awaiting_running(context, each) for each in outputs]
     gradients = [gp.gradient(point - model.centre) for gp in gps]
     weights = np.square([weight / model.stakes[0][1] for _, weight in model.stakes])
-    doubts = [axes.T @ each.covariance @ axes * weights[at] for at, each in enumerate(gradients)]
+    directions = max(constants.PROBE_DIRECTIONS, context.count)
+    axes = _axes(context, model, gradients, weights, 2 * directions)
+    doubts = [each.covariance(axes) * weights[at] for at, each in enumerate(gradients)]
     doubt = np.sum(doubts, axis=0)
     # Entropy alone would pay without limit for perfecting a slope that is known well enough.
     harmless = constants.HARMLESS_DOUBT * abs(doubt.diagonal().mean()) * np.eye(len(doubt))
-    x = _candidates(context, point, axes, doubt)
+    x = _candidates(context, point, axes, doubt, directions)
     candidates = Points(np.tile(x - model.centre, (len(sources), 1)), np.repeat(sources, len(x)))
-    value = np.zeros(len(candidates.x))
-    for at, output in enumerate(outputs):
-        beside, noise = (
-            (doubt - doubts[at] + harmless) / weights[at],
+    gains = [
+        EntropyGain(
+            gps[at],
+            gradients[at],
+            candidates,
             output.noise[candidates.source],
+            axes,
+            (doubt - doubts[at] + harmless) / weights[at],
         )
-        gain = entropy_gain(gps[at], gradients[at], candidates, noise, axes, beside)
-        value += gain * output.window.informs[candidates.source]
+        for at, output in enumerate(outputs)
+    ]
+    informs = np.array([each.window.informs[candidates.source] for each in outputs])
+    worth = 1 / np.concatenate([context.prices(x, source) for source in sources])
     if model.failures:
         chance = expit(-model.failures.log_odds(candidates))
-        value *= chance ** (constants.RISK_AVERSION if model.walls else 1)
-    value /= np.concatenate([context.prices(x, source) for source in sources])
-    again = bool(context.history.noisy)
-    proposals = (
-        context.first_open([x[index % len(x)]], [sources[index // len(x)]], "gradient", again=again)
-        for index in (-value).argsort(kind="stable")
+        worth *= chance ** (constants.RISK_AVERSION if model.walls else 1)
+    return _greedy(
+        context,
+        Points(np.tile(x, (len(sources), 1)), candidates.source),
+        gains,
+        informs * worth,
+        dear,
     )
-    return next(filter(None, proposals), None)
 
 
-def entropy_gain(
-    gp: LocalGP, gradient: Gradient, points: Points, noise: Array, axes: Array, harmless: Array
-) -> Array:
-    """The fall in entropy (m,) from observing each of m points, with variances `noise` (m,).
+def _greedy(
+    context: SearchContext,
+    candidates: Points,
+    gains: list[EntropyGain],
+    worth: Array,
+    dear: int,
+) -> list[Proposal]:
+    """The best of m candidates, then the best given that one, and so on.
 
-    It is −½ log(1 − cᵀ S⁻¹ c / s²), where S is the covariance of the gradient along `axes` (d, d)
-    plus `harmless` (d, d), c an observation's covariance with it, and s² its variance.
+    `worth` (models, m) is that of a nat about each model.
     """
-    cross, variance = gp.against_gradient(gradient, points)
-    prior = (axes * (gp.kernel.gradient_covariance() @ axes)).sum(axis=0)
-    factor = cholesky(axes.T @ gradient.covariance @ axes + harmless, prior)
-    explained = (solve_lower(factor, (cross @ axes).T) ** 2).sum(axis=0) / (variance + noise)
-    return np.asarray(-np.log1p(-explained.clip(max=1 - np.finfo(float).eps)) / 2)
+    chosen: list[Proposal] = []
+    unseen, again = np.ones(len(candidates.x), dtype=bool), bool(context.history.noisy)
+    value = (worth * [each.nats() for each in gains]).sum(axis=0)
+    while (unseen := unseen & ((candidates.source != TARGET) | (dear > 0))).any():
+        best = int(np.where(unseen, value, -np.inf).argmax())
+        x, source = candidates.x[best], int(candidates.source[best])
+        # Among integers, several candidates may be the same.
+        unseen &= (candidates.source != source) | (candidates.x != x).any(axis=1)
+        if proposal := context.first_open([x], [source], "gradient", again=again):
+            chosen.append(proposal)
+            dear -= source == TARGET
+            if len(chosen) == context.count:
+                break
+            for each, telling in zip(gains, worth[:, best], strict=True):
+                if telling:
+                    each.observe(best)
+            value = (worth * [each.nats() for each in gains]).sum(axis=0)
+    return chosen
 
 
 def _awaiting_running(context: SearchContext, model: OutputModel) -> LocalGP:
-    history, informs = context.history, model.window.informs
-    running = [each for each in context.running if informs[history.source_index[each.source]]]
-    running = running[-constants.WINDOW_SIZE[1] :]
-    if not running:
+    """With the running queries, and a value on each coarse rung that has none nearby.
+
+    The first value there only shows its level, so such a rung would otherwise never be taken up.
+    """
+    history, window = context.history, model.window
+    running = context.running[-constants.WINDOW_SIZE[1] :]
+    awaited = [(history.position(each), history.ladder.nearest(each)) for each in running]
+    near = {
+        *window.source[window.radii < constants.LEVEL_REACH],
+        *(source for _, source in awaited),
+    }
+    awaited += [
+        (model.centre, each)
+        for each in history.sources
+        if history.ladder[each].is_coarse and each not in near
+    ]
+    if not (awaited := [each for each in awaited if window.informs[each[1]]]):
         return model.gp
-    x = np.array([history.position(query) for query in running])
-    source = np.array([history.source_index[query.source] for query in running])
+    x, source = map(np.array, zip(*awaited, strict=True))
     return model.gp.awaiting(Points(x - model.centre, source), model.noise[source])
 
 
-def _candidates(context: SearchContext, point: Array, axes: Array, doubt: Array) -> Array:
-    """The point and shells (m, d) around it, leaning to where the `doubt` (d, d) is largest."""
+def _axes(
+    context: SearchContext, model: LocalModel, gradients: list[Gradient], weights: Array, most: int
+) -> Array:
+    """The region's axes (d, r); or in many dimensions, `most` random ones that lean to doubt."""
+    axes = model.region.axes
+    if not isinstance(axes, Diagonal):
+        return axes[:, ~context.history.space.categorical]
+    moves = axes @ context.request.rng.standard_normal((context.dimensions, most))
+    leaning = sum(weights[at] * each.covariance_times(moves) for at, each in enumerate(gradients))
+    return axes @ orthonormal((axes @ leaning).T)
+
+
+def _candidates(
+    context: SearchContext, point: Array, axes: Array, doubt: Array, count: int
+) -> Array:
+    """The point and shells (m, d) of `count` each, leaning to where `doubt` (r, r) is largest."""
     space, rng = context.history.space, context.request.rng
-    directions = rng.standard_normal((constants.PROBE_DIRECTIONS, len(point)))
+    directions = rng.standard_normal((count, len(doubt)))
     if largest := np.abs(doubt).max():
         # All lean once, and half of them twice.
         for first in (0, len(directions) // 2):

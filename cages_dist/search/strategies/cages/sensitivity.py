@@ -69,9 +69,7 @@ def determination(model: LocalModel) -> dict[str, Determination]:
         return {}
     strengths, directions = np.linalg.eigh(gradient.mean.T @ gradient.mean)
     strengths = np.sqrt(strengths.clip(0))
-    doubts = np.sqrt(
-        len(residuals) * np.abs((directions * (gradient.covariance @ directions)).sum(axis=0))
-    )
+    doubts = np.sqrt(len(residuals) * gradient.variance(directions))
     scatter = float(np.sqrt(residuals @ residuals / max(len(residuals) - len(labels), 1)))
     scatter = max(scatter, DATA_PRECISION * strengths.max()) or 1.0
     likely, worst = (
@@ -87,4 +85,5 @@ def determination(model: LocalModel) -> dict[str, Determination]:
             tied_to=labels[ties[at].argmax()] if ties[at].max() > TIED else None,
         )
         for at, label in enumerate(labels)
+        if not model.history.space.categorical[at]
     }

@@ -4,6 +4,7 @@ from typing import Any, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
+from cages_dist.core.space import Array
 from cages_dist.search import constants
 from cages_dist.search.strategies.base import Estimate, Strict
 
@@ -85,19 +86,23 @@ class Search(Frozen):
     spend between checks. A search has at most one `survey`, and is `past_survey` once that has
     begun or been ruled out. On a noisy target, `estimate` is its most promising evaluation.
     `reopened_at` holds the integers at which it last widened its region again.
-    `beliefs` are by the number of the quantity, and an `aim` is for several objectives.
+    `crowd` counts the queries that were in flight beside its latest result.
+    `beliefs`, and the screen's `wide_fits`, are by the number of the quantity. An `aim` is for
+    several objectives.
     """
 
     start: list[float]
     centre: list[float]
     radius: float
     beliefs: dict[str, Belief] = Field(default_factory=dict)
+    wide_fits: dict[str, Fit] = Field(default_factory=dict)
     aim: Aim | None = None
     seen: int = 0
     heard_at: int = 0
     probes: int = 0
     failed: bool = False
     anchor: list[float] | None = None
+    crowd: int = 0
     patience: float = constants.FIRST_PATIENCE
     reopened_at: list[float] | None = None
     survey: Survey | None = None
@@ -112,6 +117,11 @@ class Search(Frozen):
         return self.but(
             beliefs=self.beliefs | {str(quantity): self.belief(quantity).but(**changes)}
         )
+
+    def moved(self, centre: Array, radius: float) -> Self:
+        """Afresh at another point (d,), with only its trust in the sources."""
+        beliefs = {key: each.but(fit=None) for key, each in self.beliefs.items()}
+        return self.but(centre=centre.tolist(), radius=radius, beliefs=beliefs, probes=0)
 
     @property
     def surveying(self) -> bool:

@@ -7,6 +7,7 @@ from scipy.optimize import minimize
 
 from cages_dist.core.space import Array
 from cages_dist.search import constants
+from cages_dist.search.models.linear import Diagonal, row_lengths
 from cages_dist.search.strategies.cages.expansion import expansion
 from cages_dist.search.strategies.cages.limited_step import limited_step
 from cages_dist.search.strategies.cages.model import LocalModel
@@ -21,15 +22,17 @@ def safe_step(model: LocalModel, safety: float) -> Array:
     return best_step(model, constants.CENTRE_CAUTION)
 
 
-def best_step(model: LocalModel, caution: float) -> Array:
+def best_step(model: LocalModel, caution: float, reach: float = 1.0) -> Array:
     """The point (d,) with the least mean + `caution` · deviation of the change in loss.
 
+    It lies within `reach` radii.
     It is sought in the region's own coordinates u, where ridges are round. The region's edge and
     the bounds are penalties, which keeps it quick in many dimensions.
     """
     if not model.history.problem.criteria.is_plain or model.walls:
-        return limited_step(model, caution)
-    space, centre, axes = model.history.space, model.centre, model.region.axes
+        return limited_step(model, caution, reach=reach)
+    space, centre = model.history.space, model.centre
+    axes = model.region.axes @ Diagonal(np.full_like(centre, reach))
     bound = change_bound(model, caution)
     slope = model.region.to_radii.T @ bound(np.zeros_like(centre))[1]
     blocked = np.where(slope > 0, centre <= 0, centre >= 1)
@@ -38,14 +41,14 @@ def best_step(model: LocalModel, caution: float) -> Array:
     size = float(np.linalg.norm(descent) or np.linalg.norm(slope @ axes))
     if not size > 0:
         return centre
-    widths = np.linalg.norm(axes, axis=1)
+    widths = row_lengths(axes) + space.categorical
     stiffness = constants.BOUND_PENALTY * np.maximum(1, np.abs(slope) * widths / size) / widths**2
 
     def objective(u: Array, low: Array, high: Array) -> tuple[float, Array]:
-        (value, slope), move = bound(u), axes @ u
+        (value, slope), move = bound(reach * u), axes @ u
         outside, beyond = max(float(u @ u) - 1, 0.0), move - np.minimum(np.maximum(move, low), high)
         value = value / size + outside**2 + (stiffness * beyond) @ beyond
-        slope = slope / size + 4 * outside * u + 2 * (stiffness * beyond) @ axes
+        slope = reach * slope / size + 4 * outside * u + 2 * (stiffness * beyond) @ axes
         return value, slope
 
     def solve(start: Array, low: Array, high: Array) -> Array:
@@ -55,9 +58,9 @@ def best_step(model: LocalModel, caution: float) -> Array:
 
     u = solve(constants.STEP_START * descent / size, np.zeros_like(centre), np.ones_like(centre))
     point = space.snap(centre + axes @ u)
-    if space.integer.any() and not space.integer.all():
+    if (space.discrete & ~space.categorical).any() and not space.discrete.all():
         # The continuous parameters make up for the rounding of the others.
-        low, high = (np.where(space.integer, point, limit) for limit in (0, 1))
+        low, high = (np.where(space.discrete, point, limit) for limit in (0, 1))
         point = space.snap((centre + axes @ solve(u, low, high)).clip(low, high))
     return point
 

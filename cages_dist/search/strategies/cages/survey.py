@@ -15,6 +15,7 @@ from scipy.stats import rankdata
 from cages_dist.core.space import Array
 from cages_dist.search import constants
 from cages_dist.search.history import TARGET, Indices
+from cages_dist.search.models.linear import Diagonal
 from cages_dist.search.models.local_gp import Kernel, LocalGP, Points
 from cages_dist.search.strategies.base import Proposal
 from cages_dist.search.strategies.cages.context import SearchContext, is_plateau
@@ -25,7 +26,7 @@ def considered(context: SearchContext, search: Search) -> Search:
     """With lines to test, if the search has just narrowed and a source is cheap enough."""
     narrow = context.diagonal(constants.TEST_RADIUS * constants.FIRST_RADIUS)
     history, fit = context.history, search.belief(0).fit
-    if search.past_survey or search.radius >= narrow or not fit:
+    if search.past_survey or history.space.choices or search.radius >= narrow or not fit:
         return search
     horizon, survey = _horizon(context), None
     lines = constants.LINES * constants.LINE_POINTS
@@ -65,10 +66,8 @@ def advance(context: SearchContext, search: Search) -> Search:
     useful = not (_misleads(context, survey) or is_plateau(history.loss[_rows(context, survey)]))
     if unfinished and possible and useful and context.left > 2:
         return search
-    centre = history.x[context.leaders()[0]].tolist() if len(context.verified) else search.centre
-    radius = context.diagonal(constants.FIRST_RADIUS)
-    beliefs = {key: each.but(fit=None) for key, each in search.beliefs.items()}
-    return search.but(survey=None, centre=centre, radius=radius, beliefs=beliefs, probes=0)
+    centre = history.x[context.leaders()[0]] if len(context.verified) else context.centre
+    return search.but(survey=None).moved(centre, context.diagonal(constants.FIRST_RADIUS))
 
 
 def along_lines(context: SearchContext, survey: Survey) -> Proposal | None:
@@ -156,7 +155,7 @@ def _expected_ranks(
     ranks = rankdata(np.nan_to_num(context.loss[rows], nan=np.inf))
     lengthscale = np.array([constants.RANK_LENGTHSCALE * spread])
     gp = LocalGP(
-        Kernel(np.ones((1, 1, 1)), lengthscale, np.eye(context.dimensions), offset=1.0),
+        Kernel(np.ones((1, 1, 1)), lengthscale, Diagonal(np.ones_like(centre)), offset=1.0),
         Points.on(0, history.x[rows] - centre),
         ndtri(ranks / (len(rows) + 1)),
         np.full(len(rows), constants.RANK_NOISE),

@@ -32,11 +32,11 @@ class Window:
         self.quantity = history.quantities[number]
         self.informs = history.gives(self.quantity)
         self.informs[trust.ignored] = False
-        first_row = np.array(
-            [trust.since.get(str(each), 0) for each in history.source_index.values()]
-        )
+        first_row = np.array([trust.since.get(str(each), 0) for each in history.sources])
         first_row[trust.ignored] = len(history)
         usable = own[self.quantity.present[own] & (own >= first_row[history.source[own]])]
+        forgotten = usable[: -constants.WINDOW_MEMORY]
+        usable = np.r_[forgotten[forgotten < history.earlier], usable[len(forgotten) :]]
         radii = region.radii(history.x[usable])
         order = radii.argsort(kind="stable")
         order = order[self._is_near(usable[order], radii[order])]
@@ -67,11 +67,13 @@ class Window:
         values = self.deviation / unit[:, None]
         if sketched and values.shape[1] > constants.SKETCH:
             values = values @ _mixtures(values.shape[1], constants.SKETCH)
-        return Observations(points, values, noise, (constants.LEVEL * spread) ** 2)
+        return Observations(
+            points, values, noise, (constants.LEVEL * spread) ** 2, history.ladder.lineage
+        )
 
     def stays_positive(self) -> bool:
         """Whether the target's values stay well above 0 across the region, by their slopes."""
-        dimensions, targets = len(self.region.centre), np.flatnonzero(self.source == TARGET)
+        dimensions, targets = self.history.slopes, np.flatnonzero(self.source == TARGET)
         near = np.flatnonzero(self.deviation.any(axis=1))[: 2 * dimensions]
         if len(targets) and not len(near):
             # A flag or a count of errors may be exactly 0 all around, and is no limit there.
@@ -88,28 +90,29 @@ class Window:
         self.rows, self.radii, self.source = rows, radii, self.history.source[rows]
         present, nearest = np.unique(self.source, return_index=True)
         values = self.quantity.values[rows]
-        self.level = np.zeros((len(self.history.source_index), values.shape[1]))
+        self.level = np.zeros((len(self.history.sources), values.shape[1]))
         self.level[present] = values[nearest]
         self.deviation = values - self.level[self.source]
 
     def _is_near(self, rows: Indices, radii: Array) -> NDArray[np.bool_]:
-        dimensions, (least, most) = self.history.space.dimensions, constants.WINDOW_SIZE
+        dimensions, (least, most) = self.history.slopes, constants.WINDOW_SIZE
         linear, quadratic = constants.WINDOW_PER_DIMENSION
-        size = min(max(linear * dimensions, quadratic * dimensions**2, least), most)
+        size = min(
+            max(linear * dimensions, quadratic * dimensions**2, least, self.region.crowd), most
+        )
         source = self.history.source[rows]
         # Noise is only overcome by numbers.
         near = np.arange(len(source)) < (most if self.history.noisy else size)
         near &= radii < constants.WINDOW_REACH
-        for index in self.history.source_index.values():
+        for index in self.history.sources:
             near[np.flatnonzero(source == index)[: constants.KEPT_PER_SOURCE]] = True
         # Only values at the same point show for sure how a source relates to the target.
-        targets = self.history.x[rows[near & (source == TARGET)]]
-        return near | np.isin(self.history.x[rows].sum(axis=1), targets.sum(axis=1))
+        return near | np.isin(place := self.history.place[rows], place[near & (source == TARGET)])
 
     def _is_cliff(self, rows: Indices, radii: Array) -> NDArray[np.bool_]:
         loss, source = self.quantity.badness[rows], self.history.source[rows]
         cliff = np.abs(loss) > constants.HUGE
-        for index in self.history.source_index.values():
+        for index in self.history.sources:
             mine = np.flatnonzero((source == index) & ~cliff)
             if len(values := np.unique(loss[mine])) > constants.LEADERS:
                 typical = values[len(values) // 2] - values[0]
