@@ -17,4 +17,5 @@ def solve(p):
     return {
         "mass": density * p["width"] * heights.mean() * LENGTH,
         "deflection": LOAD * (bending / stiffness).sum(),
+        "stress": (6 * LOAD * (LENGTH - edges[:-1]) / (p["width"] * heights**2)).max(),
     }
