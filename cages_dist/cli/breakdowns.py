@@ -9,7 +9,7 @@ from rich.table import Table
 
 from cages_dist.core.alternatives import alternatives, spelt
 from cages_dist.core.result import Result
-from cages_dist.core.rungs import in_words, ladders
+from cages_dist.core.rungs import ladders
 from cages_dist.core.terminal import amount, printable
 
 SPENDING = ("evaluations", "failed", "cost", "share")
@@ -64,9 +64,14 @@ def choice_tables(run: dict[str, Any]) -> Iterator[Table]:
 
 def knob_tables(run: dict[str, Any]) -> Iterator[Table]:
     for source, ladder in run["knobs"].items():
-        rows = [[in_words(e["settings"]), *spending(run, e), *_accuracy(e)] for e in ladder]
-        if rows:
-            yield table([source, *SPENDING, "typical error", "pairs"], rows, _MAX_ROWS)
+        if not ladder:
+            continue
+        name = f"{source}: {', '.join(ladder[0]['settings'])}"
+        rows = [
+            [", ".join(map(str, each["settings"].values())), *spending(run, each), *_accuracy(each)]
+            for each in ladder
+        ]
+        yield table([name, *SPENDING, "typical error", "pairs"], rows, _MAX_ROWS)
 
 
 def _accuracy(rung: dict[str, Any]) -> list[str]:

@@ -57,7 +57,7 @@ def alternatives(result: Result) -> dict[str, list[Alternative]]:
                 key=lambda each: (
                     not each.is_recommended,
                     criteria.losses(each.best) if each.best else (np.inf,),
-                    -len(each.evaluations),
+                    each.failures - len(each.evaluations),
                 ),
             )
     return found

@@ -143,7 +143,7 @@ def draw_groups(
 
 def draw_star(axes: Axes, x: float, y: float) -> Artist:
     """The mark of the best point."""
-    return axes.scatter(x, y, 150, BEST, marker="*", ec="white", zorder=4)
+    return axes.scatter(x, y, 150, BEST, marker="*", ec=INK, lw=0.5, zorder=4)
 
 
 def frame_values(axes: Axes, which: Literal["x", "y"], shown: Array, *, may_be_log: bool) -> None:

@@ -82,13 +82,13 @@ def _suspects(
     """Which of the numbers (n,) lie in each range with hardly a success, and that in words."""
     if isinstance(parameter, Choice):
         for index in np.unique(column):
-            if (column[worked] == index).mean() <= RARE:
+            if worked[column == index].mean() <= RARE:
                 name = quoted(spelt(parameter.value_of(index)))
-                yield column == index, f"set to {name}, with which almost nothing succeeded"
+                yield column == index, f"set to {name}, with which their source hardly ever worked"
         return
     for sign, side in ((1, "above"), (-1, "below")):
         edge = np.quantile(sign * column[worked], 1 - RARE, method="higher")
-        advice = "where almost nothing succeeded: consider a bound there"
+        advice = "where their source hardly ever worked: consider a bound there"
         yield sign * column > edge, f"{side} {number(sign * edge)}, {advice}"
 
 

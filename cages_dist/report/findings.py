@@ -1,6 +1,7 @@
 """The report's answers, in words."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 from itertools import compress
 
 import numpy as np
@@ -22,6 +23,8 @@ from cages_dist.report.wording import (
     quoted,
     value_kind,
 )
+
+STEPS = "Where a parameter moves in steps, a gain may lie between two of them, out of reach."
 
 
 def bounds(result: Result) -> str | None:
@@ -178,12 +181,17 @@ def gradient(result: Result) -> str:
             "a point with few evaluations around it."
         )
     name, slope = clear[0]
+    steps = f" {STEPS}" * has_steps(result, dict(clear))
     move = "lowering" if (slope > 0) == (result.direction == "minimize") else "raising"
     return (
         f"Of {count(len(slopes), 'slope')}, {len(clear)} can be told from zero: "
         f"{listing([each for each, _ in clear], 3)}. The steepest favours {move} "
-        f"{quoted(name)}.{_held_back(result)}"
+        f"{quoted(name)}.{_held_back(result)}{steps}"
     )
+
+
+def has_steps(result: Result, labels: Iterable[str]) -> bool:
+    return not {*labels}.isdisjoint(compress(result.space.labels, result.space.discrete))
 
 
 def _held_back(result: Result) -> str:

@@ -14,8 +14,8 @@ from cages_dist.report.canvas import FAILURE, INK, MUTED, plain
 from cages_dist.report.wording import count, number, percent
 
 MAX_SOURCES = 4
-# Labelled settings are at least this share of the knob's range apart.
-_TICK_GAP = 0.13
+# The share of the knob's range that a character of a label takes up.
+_CHARACTER = 0.036
 
 
 def finding(result: Result, ladder: list[Rung]) -> str:
@@ -144,10 +144,11 @@ def _draw_course(
 
 def _label_settings(axis: Axis, ladder: list[Rung], joint: str) -> None:
     """Ticks at the settings that were used, as far as there is room for them."""
-    kept = ladder[:1]
+    labels = {e.position: joint.join(f"{n:.6g}" for n in e.settings.values()) for e in ladder[::-1]}
+    longest = max(len(f"{each:.6g}") for rung in ladder for each in rung.settings.values())
+    kept = [ladder[0].position]
     for rung in ladder:
-        if kept[-1].position - rung.position >= _TICK_GAP:
-            kept.append(rung)
-    labels = [joint.join(f"{each:.6g}" for each in rung.settings.values()) for rung in kept]
-    axis.set_ticks([each.position for each in kept], labels, fontsize=8)
+        if kept[-1] - rung.position >= _CHARACTER * max(longest, 3):
+            kept.append(rung.position)
+    axis.set_ticks(kept, [labels[each] for each in kept], fontsize=8)
     axis.set_label_text(plain(", ".join(ladder[0].settings)))

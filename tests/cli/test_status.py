@@ -62,6 +62,6 @@ def test_the_json_has_each_alternative_and_each_setting(status):
 def test_so_has_the_text(status, tmp_path):
     lines = [" ".join(line.split()) for line in status().splitlines()]
     assert lines[0].startswith("Waiting for 1 result:")
-    assert {r"[/b]\x1b[2J 1 0 0 -", "cells = 2 2 0 4 11% 0.5 1"} <= set(lines)
+    assert {r"[/b]\x1b[2J 1 0 0 -", "2 2 0 4 11% 0.5 1"} <= set(lines)
     assert lines[-1] == "Cost 36 s, 3 evaluations, 1 open, 1 abandoned."
     assert counts(read_ledger(tmp_path)) == "mesh 3 (1 at target)"

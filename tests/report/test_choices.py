@@ -45,8 +45,8 @@ def test_each_alternative_is_judged_by_the_target_alone(run):
         ("brass", "Best so far"),
         ("steel", "Behind"),
         ("tin", "Not checked"),
-        ("lead", "No value"),
         ("zinc", "Not feasible"),
+        ("lead", "No value"),
         ("gold", "Not tried"),
     ]
     assert "By 3, after 1 value of the target, too few" in found["steel"].reason
@@ -84,6 +84,7 @@ def test_a_choice_has_no_slope_no_slice_and_no_bound(run):
         )
     )
     assert analysis.slopes(result) == [("gap", 3, 1)]
+    assert "between two of them" in findings.gradient(result)
     assert "On a bound: “gap”." in findings.bounds(result)
     [axes] = plot_slices(result).axes
     # The last step is 1, short of the bound.
