@@ -13,7 +13,9 @@ HEADER = {
     "type": "header",
     "version": 3,
     "parameters": {"metal": {"alternatives": ["tin", ODD, None]}},
-    "sources": [{"name": "mesh", "knobs": [{"name": "cells", "cheapest": 2, "target": 32}]}],
+    "sources": [
+        {"name": "mesh", "knobs": [{"name": "cells", "cheapest": 2, "target": 32, "integer": True}]}
+    ],
     "direction": "minimize",
     "cost_unit": "wall",
     "strategy": "cages",

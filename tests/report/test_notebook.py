@@ -87,7 +87,7 @@ def test_the_example_shows_one_bar_a_summary_and_a_plot(execute):
     [ending] = "".join(each.text for each in lines).splitlines()
     assert "budget" in ending
     assert {each.name for each in lines} == {"stdout"}
-    assert all(each in summary.data["text/html"] for each in ("best value", "cricket", "<img"))
+    assert all(each in summary.data["text/html"] for each in ("best value", "rev/s", "<img"))
     assert "image/png" in plot.data
 
 

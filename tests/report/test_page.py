@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from cages_dist import CagesError, Choice, Knob, LeastSquares, Parameter, report
 from cages_dist.core.records import Best, Determination, Insight, Limit, Slice
+from cages_dist.report import plot_choices, plot_knobs
 
 HOSTILE = '<script src="http://a.invalid/x.js"> $\\frac{$ 質量'
 
@@ -66,7 +67,7 @@ UNTIMED = {"started_at": None, "finished_at": None, "wall_seconds": None, "worke
 THIN_RUNS = {
     "nothing yet": ([], "No result yet"),
     "one evaluation": ([{"value": 0.0}], "Too early to tell"),
-    "only failures": ([{"error": None}] * 2, "No value ever came from “fine”"),
+    "only failures": ([{"error": None}] * 2, "No value ever came from “fine"),
     "earlier data alone": ([{"id": -1, "value": 1}], "comes from the earlier data"),
     "constant, free and untimed": ([{"value": 1e12, "cost": 0.0, **UNTIMED}] * 6, "Nothing beat"),
 }
@@ -74,9 +75,17 @@ THIN_RUNS = {
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("run", THIN_RUNS)
-def test_a_thin_run_has_a_report(make_result, tmp_path, run):
+@pytest.mark.parametrize("plain", [True, False])
+def test_a_thin_run_has_a_report(make_result, tmp_path, run, plain):
     rows, finding = THIN_RUNS[run]
-    page = Page(make_result(rows), tmp_path)
+    if plain:
+        result = make_result(rows)
+    else:
+        rows = [row | {"at": {"n": 9}} for row in rows]
+        knobs = {"fine": [Knob("n", cheapest=1, target=9)]}
+        result = make_result(rows, {"metal": Choice(["tin", "zinc"])}, knobs=knobs)
+        assert all(isinstance(plot(result), Figure) for plot in (plot_choices, plot_knobs))
+    page = Page(result, tmp_path)
     assert finding in page.text
     assert not {"nan", "None"} & set(page.text.replace(".", " ").split())
 
