@@ -1,6 +1,7 @@
 """Shows a run's status as it changes: in place on a terminal, and as lines anywhere else."""
 
 import io
+import json
 import logging
 import time
 from collections.abc import Iterable
@@ -9,13 +10,21 @@ from contextlib import redirect_stdout
 from rich.live import Live
 from rich.text import Text
 
-from cages_dist.cli.summary import print_summary
+from cages_dist.cli.summary import facts, print_summary
 from cages_dist.cli.watching import Snapshot
 from cages_dist.core.terminal import console
 from cages_dist.driver.progress import can_redraw, counts, headline
 from cages_dist.driver.unseen_work import UnseenWork
 
 logger = logging.getLogger(__name__)
+
+
+def print_json(snapshots: Iterable[Snapshot], *, indent: int | None) -> None:
+    printed = None
+    for each in snapshots:
+        if (run := facts(each.ledger, live=each.live)) != printed:
+            print(json.dumps(run, indent=indent, allow_nan=False), flush=True)
+            printed = run
 
 
 def show(snapshots: Iterable[Snapshot]) -> None:
