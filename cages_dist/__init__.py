@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from cages_dist.core.simulators import Actor, Command
     from cages_dist.core.space import Choice, Knob, Parameter
     from cages_dist.driver import optimize
-    from cages_dist.search.optimizer import Optimizer
+    from cages_dist.driver.ask_tell import Optimizer
     from cages_dist.storage.journal import load_run
     from cages_workers.messages import Outcome
 
@@ -57,7 +57,7 @@ _HOMES = {
     "Command": "cages_dist.core.simulators",
     "Knob": "cages_dist.core.space",
     "LeastSquares": "cages_dist.core.least_squares",
-    "Optimizer": "cages_dist.search.optimizer",
+    "Optimizer": "cages_dist.driver.ask_tell",
     "Outcome": "cages_workers.messages",
     "Parameter": "cages_dist.core.space",
     "Problem": "cages_dist.core.problem",

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import typer
 
+from cages_dist.cli.ask import ask
 from cages_dist.cli.bench import bench
 from cages_dist.cli.check import check
 from cages_dist.cli.export import export
@@ -14,6 +15,7 @@ from cages_dist.cli.report import report
 from cages_dist.cli.resume import resume
 from cages_dist.cli.run import run
 from cages_dist.cli.status import status
+from cages_dist.cli.tell import tell
 from cages_dist.core.errors import CagesError
 from cages_dist.core.terminal import printable, tolerate_any_text
 
@@ -30,6 +32,9 @@ app.command()(init)
 app.command()(check)
 app.command()(run)
 app.command()(resume)
+app.command()(ask)
+# A negative value must not be taken for a flag.
+app.command(context_settings={"ignore_unknown_options": True})(tell)
 app.command()(status)
 app.command()(report)
 app.command()(export)

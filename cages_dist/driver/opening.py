@@ -26,7 +26,12 @@ def open_run(
 ) -> None:
     """Reopen the run that went `before`, writing nothing; or else begin one with the `launch`."""
     if before:
-        check_unchanged(before.header, describe(optimizer), _carrying_over(journal, launch))
+        header = describe(optimizer)
+        if isinstance(launch, entries.Manual):
+            # No simulator is going to run, so another one is worth no warning.
+            for was, now in zip(before.header.sources, header.sources, strict=False):
+                now.simulator = was.simulator
+        check_unchanged(before.header, header, _carrying_over(journal, launch))
         if warm_start is not None and not before.earlier:
             logger.warning("the warm start is ignored, as the run has already begun without one")
         journal.reopen(before)

@@ -7,6 +7,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import threading
 import time
 from contextlib import contextmanager
 from pathlib import Path
@@ -129,3 +130,17 @@ def test_a_suspended_driver_that_was_replaced_writes_no_more(sample, monkeypatch
         driver.send_signal(signal.SIGCONT)
         assert "another driver has taken the run over" in driver.communicate("\n")[1]
     assert (sample / JOURNAL).read_bytes() == written
+
+
+def test_a_brief_holder_is_waited_for_but_not_for_ever(sample, monkeypatch):
+    monkeypatch.setattr(lock, "PATIENCE_SECONDS", 0.01)
+    brief = lock.FolderLock(sample, brief=True).__enter__()
+    with monkeypatch.context() as patch:
+        patch.setattr(lock, "TURN_SECONDS", 0.1)
+        with pytest.raises(CagesError, match="asking or telling"), Journal(sample):
+            pass
+    leaving = threading.Timer(0.3, brief.__exit__)
+    leaving.start()
+    with Journal(sample) as journal:
+        assert journal.found
+    leaving.join()
