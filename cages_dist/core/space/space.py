@@ -69,7 +69,7 @@ class Space:
         self._axes = _compact(np.flatnonzero(~self.categorical))
         self._moving = _compact(self.column_of[self._axes])
         self._scale = Scale(moving)
-        self.discrete = self.integer = self.categorical.copy()
+        self.discrete = self.categorical.copy()
         self.discrete[self._axes] = self._scale.stepped
 
     def encode(self, values: Mapping[str, Any]) -> Array:
