@@ -308,6 +308,13 @@ def test_an_ask_that_is_cut_short_leaves_no_trace(tmp_path, monkeypatch):
     assert optimizer.ask(3) == Optimizer(bowls()).ask(3)
 
 
+def test_a_point_at_which_the_declared_noise_fails_is_not_recorded(tmp_path):
+    problem = Problem({"x": (0, 1)}, [Source("rig", None, cost=1, noise=lambda p: p["x"])])
+    with pytest.raises(CagesError, match="noise: expected zero or a positive"):
+        Optimizer(problem, run_dir=tmp_path).add({"x": -0.1}, "rig", 1.0)
+    assert Optimizer(problem, run_dir=tmp_path).result().evaluations == []
+
+
 def test_a_folder_that_has_gone_is_not_begun_again(tmp_path):
     optimizer = Optimizer(bowls(), run_dir=tmp_path / "run")
     shutil.rmtree(tmp_path / "run")

@@ -18,7 +18,7 @@ from cages_dist.driver.ask_tell.logbook import Logbook, ManualRecorder
 from cages_dist.driver.settings import Settings
 from cages_dist.search import optimizer as search
 from cages_dist.storage.warm_start import load_earlier
-from cages_workers.messages import Outcome
+from cages_workers.messages import Measurement, Outcome
 
 logger = logging.getLogger(__name__)
 
@@ -190,6 +190,11 @@ class Optimizer(search.Optimizer):
         """A context in which the folder, if any, is ours alone, and the search is up to date."""
         return self._logbook.turn() if self._logbook else nullcontext()
 
+    def appraised(self, measurement: Measurement, query: Query) -> Evaluation:
+        """The evaluation, once the user's functions of its point have been seen to work."""
+        self.problem.sources[self.history.source_index[query.source]].noise_at(query.parameters)
+        return self.appraise(measurement, query)
+
     def enter(self, evaluation: Evaluation) -> None:
         """Record a result that has been appraised."""
         with self.turn() as recorder:
@@ -206,7 +211,7 @@ class Optimizer(search.Optimizer):
             )
 
     def _take(self, query: Query, value: Value, cost: float | None) -> Evaluation:
-        evaluation = self.appraise(checks.measured(query, value, cost), query)
+        evaluation = self.appraised(checks.measured(query, value, cost), query)
         if self._logbook:
             checks.check_no_slip(value, evaluation)
         self.enter(evaluation)

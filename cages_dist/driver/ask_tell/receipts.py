@@ -146,7 +146,7 @@ class _Comparison:
             error=result.error,
             reported_cost=answer.cost,
         )
-        self.receipt.results.append(self._optimizer.appraise(measurement, query))
+        self.receipt.results.append(self._optimizer.appraised(measurement, query))
 
     def _recognise(self, answer: Answer, result: Evaluation, told: Evaluation) -> None:
         self._unclaimed.pop(told.id, None)
