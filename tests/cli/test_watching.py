@@ -101,6 +101,18 @@ def test_a_killed_run_is_followed_through_a_prompt_resume_but_not_for_ever(drive
     assert course(driver.folder) == states
 
 
+def test_a_run_by_ask_and_tell_is_followed_until_ctrl_c(driver, between_polls):
+    driver.start()
+    driver.close()
+    with (driver.folder / JOURNAL).open("a") as journal:
+        journal.write('{"type": "manual", "at": 0, "backend": "local"}\n')
+    between_polls(idle, idle, lambda: os.kill(os.getpid(), signal.SIGINT))
+    snapshots = watching.follow(driver.folder)
+    assert [next(snapshots).state, next(snapshots).state] == ["waiting", "waiting"]
+    with pytest.raises(KeyboardInterrupt):
+        next(snapshots)
+
+
 def test_slow_drawing_is_spaced_out_but_the_end_is_shown_at_once(driver, between_polls):
     driver.start()
     between_polls(lambda: driver.reach(2), idle, driver.finish, seconds=0.02)
