@@ -149,6 +149,12 @@ class Crowd:
     def __init__(self, problem: Problem, workers: int) -> None:
         self.pools = [Pool(problem.sources, workers)]
 
+    def open(self):
+        pass
+
+    def answers(self):
+        return True
+
     def sizes(self):
         return {pool: pool.limit for pool in self.pools}
 

@@ -1,16 +1,25 @@
 """Where evaluations run: the caller's process, local processes, or Ray actors."""
 
 import os
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from cages_dist.backends import checks
-from cages_dist.backends.base import Backend
+from cages_dist.backends.base import Backend, Blueprint
 from cages_dist.backends.checks import BACKENDS, check_address
 from cages_dist.backends.remote_options import check_options, warn_of_options_that_need_ray
 from cages_dist.core.errors import CagesError, whole_number
 from cages_dist.core.problem import Problem
 
-__all__ = ["BACKENDS", "Backend", "check_address", "check_simulators", "open_backend"]
+__all__ = [
+    "BACKENDS",
+    "Backend",
+    "check_address",
+    "check_simulators",
+    "open_backend",
+    "prepare_backend",
+]
 
 
 def check_simulators(problem: Problem, backend: str) -> None:
@@ -20,15 +29,20 @@ def check_simulators(problem: Problem, backend: str) -> None:
             check_options(source)
 
 
-def open_backend(
+def open_backend(name: str, problem: Problem, **options: Any) -> Backend:
+    """Start workers, with the options of `prepare_backend`. The caller must close the backend."""
+    return prepare_backend(name, problem, **options)()
+
+
+def prepare_backend(
     name: str,
     problem: Problem,
     *,
     workers: int | None = None,
     work_dir: Path | None = None,
     address: str | None = None,
-) -> Backend:
-    """Check the request, then start workers. The caller must close the backend.
+) -> Blueprint:
+    """Check the request and pack the simulators, but start nothing yet.
 
     Without `workers`, there is one per core, or as many as a cluster has and gains room for.
     Commands get their folders under `work_dir`; without one, their files are not kept.
@@ -46,11 +60,11 @@ def open_backend(
     if name == "inline":
         from cages_dist.backends.inline import InlineBackend
 
-        return InlineBackend(problem, work_dir)
+        return partial(InlineBackend, problem, work_dir)
     if name == "local":
-        from cages_dist.backends.local import open_local
+        from cages_dist.backends.local import prepare_local
 
-        return open_local(problem, workers, work_dir)
-    from cages_dist.backends.ray.provider import open_ray
+        return prepare_local(problem, workers, work_dir)
+    from cages_dist.backends.ray.provider import prepare_ray
 
-    return open_ray(problem, workers, work_dir, address)
+    return prepare_ray(problem, workers, work_dir, address)

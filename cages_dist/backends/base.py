@@ -1,6 +1,7 @@
 """What the driver needs from a backend."""
 
 import time
+from collections.abc import Callable, Mapping
 from typing import Protocol
 
 from cages_dist.core.errors import CagesError
@@ -20,6 +21,9 @@ class Backend(Protocol):
         Sources may share their workers.
         """
 
+    def leave_room_for(self, others: Mapping[str, int]) -> None:
+        """So many workers, by source, are another process's for now, and count towards limits."""
+
     def submit(self, task: Task) -> None:
         """Start a task whose source has room."""
 
@@ -37,6 +41,10 @@ class Backend(Protocol):
 
     def close(self) -> None:
         """Close the simulators, and end every process that the backend or they started."""
+
+
+# Opens a backend. That of workers in other processes can be pickled, and called elsewhere.
+Blueprint = Callable[[], Backend]
 
 
 def disk_is_full(reply: DiskFull, source: str, node: str | None) -> CagesError:

@@ -9,10 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cages_dist.backends.checks import attached
-from cages_dist.backends.remote_options import max_calls
-from cages_dist.core.problem import Source
-from cages_dist.core.simulators import Command
+from cages_dist.backends.profile import SourceProfile
 from cages_workers.messages import Measurement, Task
 
 # Like failures in a row that look stuck. This doubles whenever a new build begins by failing too.
@@ -34,9 +31,8 @@ class _Build:
 class Fitness:
     """The record of one source on each worker."""
 
-    def __init__(self, source: Source) -> None:
-        self._max_calls = max_calls(source)
-        self._keeps_state = not (attached(source) or isinstance(source.simulator, Command))
+    def __init__(self, source: SourceProfile) -> None:
+        self._max_calls, self._keeps_state = source.max_calls, source.keeps_state
         self._builds: dict[str, _Build] = {}
         self._working_points: set[int] = set()
         self._patience = STREAK

@@ -4,7 +4,7 @@ import logging
 import os
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -12,6 +12,7 @@ from pathlib import Path
 
 from cages_dist.backends.base import disk_is_full, timed_out
 from cages_dist.backends.monitor import SourceMonitor
+from cages_dist.backends.profile import SourceProfile
 from cages_dist.backends.remote_options import variables
 from cages_dist.backends.services import Services
 from cages_dist.backends.shipping import recipe
@@ -40,7 +41,10 @@ class InlineBackend:
     capacity = 1
 
     def __init__(self, problem: Problem, work_dir: Path | None) -> None:
-        self._monitors = {source.name: SourceMonitor(source) for source in problem.sources}
+        self._monitors = {
+            each.name: SourceMonitor(SourceProfile.of(each)) for each in problem.sources
+        }
+        self._sources = {source.name: source for source in problem.sources}
         timed = any(source.timeout or source.setup_timeout for source in problem.sources)
         if timed and threading.current_thread() is not threading.main_thread():
             raise InputError("inline timeouts need the main thread; use the backend 'local'")
@@ -50,16 +54,21 @@ class InlineBackend:
         self._host = SimulatorHost(self._stopwatch, work_dir)
         self._watchdog = Watchdog()
         self._task: Task | None = None
+        self._must_wait = False
         self._services = Services()
 
     def room(self) -> dict[str, int]:
-        return {} if self._task else dict.fromkeys(self._monitors, 1)
+        return {} if self._task or self._must_wait else dict.fromkeys(self._monitors, 1)
+
+    def leave_room_for(self, others: Mapping[str, int]) -> None:
+        self._must_wait = bool(others)
 
     def submit(self, task: Task) -> None:
         self._task = task
 
     def wait(self, timeout: float) -> list[Measurement]:
         if (task := self._task) is None:
+            time.sleep(timeout if self._must_wait else 0)
             return []
         with self._marking_children():
             for name in self._monitors:
@@ -83,7 +92,7 @@ class InlineBackend:
         monitor = self._monitors[name]
         try:
             with self._watchdog.watching(monitor.setup_timeout, monitor.setting_up):
-                answer = self._host.set_up(name, lambda: _recipe(monitor.source))
+                answer = self._host.set_up(name, lambda: _recipe(self._sources[name]))
         except Expired:
             raise CagesError(monitor.setup_overrun) from None
         if isinstance(answer, DiskFull):
@@ -119,7 +128,7 @@ class InlineBackend:
     def _rebuild(self, *names: str) -> None:
         """A function keeps its state whatever is done here, so its surroundings stay as well."""
         for name in names:
-            if isinstance(without_ray(self._monitors[name].source.simulator), type):
+            if isinstance(without_ray(self._sources[name].simulator), type):
                 self._close_simulators(name)
 
     def _close_simulators(self, *names: str) -> None:

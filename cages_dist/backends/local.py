@@ -10,9 +10,11 @@ import signal
 import subprocess
 import sys
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from cages_dist.backends.base import Blueprint
 from cages_dist.backends.connection import WorkerLost
 from cages_dist.backends.machine import cores, local_thread_limits
 from cages_dist.backends.monitor import SETUP_SECONDS
@@ -31,9 +33,9 @@ from cages_workers.program import describe_exit
 _EXIT_SECONDS = 3.0
 
 
-def open_local(problem: Problem, workers: int | None, work_dir: Path | None) -> PooledBackend:
+def prepare_local(problem: Problem, workers: int | None, work_dir: Path | None) -> Blueprint:
     workers = workers or cores()
-    return PooledBackend(LocalProvider(problem, workers, work_dir), workers)
+    return partial(PooledBackend, LocalProvider(problem, workers, work_dir), workers)
 
 
 class LocalProvider:
@@ -48,18 +50,24 @@ class LocalProvider:
             each for each in problem.sources if each.replicas or variables(each) or max_calls(each)
         ]
         shared = [each for each in problem.sources if not any(each is other for other in apart)]
-        self.pools = [Pool(shared, workers)] if shared else []
-        self.pools += [Pool([each], each.replicas) for each in apart]
-        self._workers = workers
-        self._payloads = {pool: pack(problem, pool.sources, work_dir) for pool in self.pools}
+        groups = {Pool(shared, workers): shared} if shared else {}
+        groups |= {Pool([each], each.replicas): [each] for each in apart}
+        self.pools, self._workers = list(groups), workers
+        self._payloads = {pool: pack(problem, group, work_dir) for pool, group in groups.items()}
+        self._variables = {pool: variables(group[0]) for pool, group in groups.items()}
+
+    def open(self) -> None:
         self._guard = Guard(ProcessTree())
-        self._env = {**os.environ, **local_thread_limits(workers), self._guard.tree.mark: "1"}
+        self._env = {**os.environ, **local_thread_limits(self._workers), self._guard.tree.mark: "1"}
+
+    def answers(self) -> bool:
+        return True
 
     def sizes(self) -> dict[Pool, int]:
         return {pool: min(pool.limit or self._workers, self._workers) for pool in self.pools}
 
     def connect(self, pool: Pool) -> "ProcessConnection":
-        return ProcessConnection(self._env | variables(pool.sources[0]))
+        return ProcessConnection(self._env | self._variables[pool])
 
     def payload(self, pool: Pool) -> WorkerPayload:
         return self._payloads[pool]

@@ -4,7 +4,7 @@ import logging
 import threading
 
 from cages_dist.backends.fitness import Fitness
-from cages_dist.core.problem import Source
+from cages_dist.backends.profile import SourceProfile
 from cages_workers.messages import Measurement, Task
 
 logger = logging.getLogger(__name__)
@@ -18,7 +18,7 @@ _OVERDUE_SECONDS, _OVERDUE_FACTOR = 60.0, 10
 class SourceMonitor:
     """The watcher of one source, which warns once for all workers. Any thread may call it."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: SourceProfile) -> None:
         self.source = source
         self.setup_timeout = source.setup_timeout or SETUP_SECONDS
         self.fitness = Fitness(source)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Protocol
 
 from cages_dist.backends.connection import WorkerConnection
+from cages_dist.backends.profile import SourceProfile
 from cages_dist.backends.selector import WorkerSelector
 from cages_dist.backends.supervisor import State, WorkerSupervisor
 from cages_dist.core.problem import Source
@@ -15,7 +16,7 @@ class Pool:
     """A group of workers that have each set up all of `sources`. `limit` caps their number."""
 
     def __init__(self, sources: Sequence[Source], limit: int | None) -> None:
-        self.sources, self.limit = sources, limit
+        self.sources, self.limit = list(map(SourceProfile.of, sources)), limit
         self.selectors = {source.name: WorkerSelector(source.name) for source in sources}
         self.workers: dict[WorkerSupervisor, None] = {}  # A set, from the oldest.
         self.has_served = False
@@ -43,9 +44,17 @@ class Pool:
 
 
 class WorkerProvider(Protocol):
-    """The machine or the cluster where workers are started."""
+    """The machine or the cluster where workers are started.
+
+    Until it is opened, it can be sent to another process, which need not load the user's code.
+    """
 
     pools: list[Pool]
+
+    def open(self) -> None: ...
+
+    def answers(self) -> bool:
+        """Whether the cluster can be asked for anything now. Raises if it has gone for good."""
 
     def sizes(self) -> dict[Pool, int]:
         """How many workers each pool should have now."""

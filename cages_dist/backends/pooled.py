@@ -4,7 +4,8 @@ import itertools
 import logging
 import math
 import time
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Container, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from queue import Empty, SimpleQueue
@@ -29,6 +30,7 @@ class PooledBackend:
     """A backend on a provider's pools of workers, which runs at most `limit` tasks at once."""
 
     def __init__(self, provider: WorkerProvider, limit: int | None) -> None:
+        provider.open()
         self._provider, self._pools, self._limit = provider, provider.pools, limit or math.inf
         self._pool_of = {source.name: pool for pool in self._pools for source in pool.sources}
         self._selectors = {name: pool.selectors[name] for name, pool in self._pool_of.items()}
@@ -38,20 +40,27 @@ class PooledBackend:
         self._leaving: set[WorkerSupervisor] = set()
         self._next_upkeep = self._next_eviction = 0.0
         self._trouble: Exception | None = None
-        self._is_stopping = False
-        self._keep_up()
+        self._is_stopping = self._is_winding_down = self._is_cut_off = False
+        self._others: Counter[Pool] = Counter()
 
     @property
     def capacity(self) -> int:
-        return int(min(self._limit, sum(pool.count("idle", "busy") for pool in self._pools)))
+        ready = sum(pool.count("idle", "busy") for pool in self._pools)
+        return int(max(min(self._limit - self._others.total(), ready), 0))
 
     def room(self) -> dict[str, int]:
         # Which worker happens to start first must not steer the search, or spoil a seeded run.
-        are_ready = all(p.count("idle") if self._limit == 1 else p.has_served for p in self._pools)
-        if self._trouble or not are_ready or (most := self._limit - len(self._running)) <= 0:
+        pools = (pool for pool in self._pools if not self._others[pool])
+        are_ready = all(p.count("idle") if self._limit == 1 else p.has_served for p in pools)
+        most = self._limit - self._others.total() - len(self._running)
+        if self._trouble or not are_ready or most <= 0:
             return {}
         free = {name: len(selector.free) for name, selector in self._selectors.items()}
         return {name: int(min(count, most)) for name, count in free.items() if count}
+
+    def leave_room_for(self, others: Mapping[str, int]) -> None:
+        self._others = Counter(self._pool_of[name] for name in Counter(others).elements())
+        self._next_upkeep = 0.0
 
     def submit(self, task: Task) -> None:
         worker = next(iter(self._selectors[task.source].free))
@@ -79,15 +88,24 @@ class PooledBackend:
     def wake(self) -> None:
         self._reports.put(None)
 
+    def wind_down(self) -> None:
+        """End the workers that have no task, and start no more."""
+        self._is_winding_down = True
+        self._send_home(spared=self._running)
+
     def close(self) -> None:
         try:
-            for pool in self._pools:
-                for worker in list(pool.workers):
-                    self._dismiss(pool, worker)
-            for worker in self._leaving:
-                worker.join()
+            if not self._is_cut_off:
+                self._send_home()
         finally:
             self._abandon()
+
+    def _send_home(self, spared: Container[WorkerSupervisor] = ()) -> None:
+        for pool in self._pools:
+            for worker in [each for each in pool.workers if each not in spared]:
+                self._dismiss(pool, worker)
+        for worker in self._leaving:
+            worker.join()
 
     def _abandon(self) -> None:
         """Even if closing is cut short, no supervisor's thread may outlive the provider."""
@@ -102,18 +120,22 @@ class PooledBackend:
 
     def _keep_up(self) -> None:
         """Bring each pool to its size, without letting one take the room that another needs."""
-        if (now := time.monotonic()) < self._next_upkeep:
+        if (now := time.monotonic()) < self._next_upkeep or self._is_winding_down:
             return
         self._next_upkeep = now + _UPKEEP_SECONDS
+        self._is_cut_off = not self._provider.answers()
+        if self._is_cut_off:
+            return
         placed = {pool: pool.count("starting", "idle", "busy") for pool in self._pools}
         for pool in self._pools:
-            if placed[pool]:
+            # The other process's workers may hold all that there is, for as long as they need.
+            if placed[pool] or self._others:
                 pool.placed_at = now
             else:
                 self._find_room(pool, now)
-        sizes = self._provider.sizes()
-        if len(self._pools) > 1 and not all(placed.values()):
-            sizes = {pool: max(count, 1) for pool, count in placed.items()}
+        sizes = Counter(self._provider.sizes()) - self._others
+        if len(sizes) > 1 and not all(placed[pool] or self._others[pool] for pool in sizes):
+            sizes = Counter({pool: max(placed[pool], 1) for pool in sizes})
         for pool, size in sizes.items():
             for worker in pool.having("requested")[max(size - placed[pool], 0) :]:
                 self._dismiss(pool, worker)

@@ -18,12 +18,12 @@ class Services:
     """The services that start from now on."""
 
     def __init__(self) -> None:
-        self._had_ray = _has_ray()
+        self._had_ray = has_ray()
         self._older = set(children(os.getpid()))
 
     def stop(self) -> set[int]:
         """End them in good order, and return those that must last as long as this process."""
-        if _has_ray() and not self._had_ray:
+        if has_ray() and not self._had_ray:
             sys.modules["ray"].shutdown()
         commands = {}
         for pid in set(children(os.getpid())) - self._older:
@@ -35,5 +35,5 @@ class Services:
         return {pid for pid, command in commands.items() if "resource_tracker" in command}
 
 
-def _has_ray() -> bool:
+def has_ray() -> bool:
     return "ray" in sys.modules and sys.modules["ray"].is_initialized()

@@ -15,7 +15,6 @@ from cages_dist.backends.base import cut_short, disk_is_full, timed_out
 from cages_dist.backends.connection import WorkerConnection, WorkerLost
 from cages_dist.backends.monitor import SETUP_SECONDS, SourceMonitor
 from cages_workers.messages import DiskFull, Measurement, Reply, Task, Unfit
-from cages_workers.simulators import closer, without_ray
 
 logger = logging.getLogger(__name__)
 
@@ -226,10 +225,9 @@ class WorkerSupervisor:
 
     def _close(self) -> bool:
         """Let the simulators close, even if one must first be interrupted; say whether they did."""
-        classes = (without_ray(each.source.simulator) for each in self._monitors.values())
-        must_close = any(isinstance(each, type) and closer(each) for each in classes)
+        must_close = any(each.source.must_close for each in self._monitors.values())
         worth_waiting = must_close if self._awaited in {"run", "set_up"} else self._is_set_up
-        if not worth_waiting:
+        if not worth_waiting or self._abandoned.is_set():
             return False
         try:
             if self._awaited == "run":

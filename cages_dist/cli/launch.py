@@ -51,6 +51,9 @@ def launch(
         progress=not quiet,
     )
     assert result.run_dir
+    run_dir = (
+        run_dir if result.run_dir == run_dir.absolute() else result.run_dir
+    )  # If it has moved.
     print_summary(read_ledger(result.run_dir), live=False, with_traceback=False)
 
     from cages_dist.report import write_report
@@ -70,6 +73,7 @@ def _overridden(defaults: dict[str, Any], flags: dict[str, Any]) -> dict[str, An
         kept.pop("address", None)
     if flags.get("backend") == "inline":
         kept.pop("workers", None)
+        kept.pop("linger", None)
     if "address" in flags:
         kept.pop("backend", None)
     if "strategy" in flags and flags["strategy"] != kept.get("strategy", "cages"):

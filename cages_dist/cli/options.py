@@ -49,6 +49,14 @@ Workers = Annotated[
     int | None,
     Option(metavar="N", help="How many evaluations run at once.", rich_help_panel=_WHERE),
 ]
+Linger = Annotated[
+    str | None,
+    Option(
+        metavar="DURATION",
+        help="Let evaluations run on for this long if the driver dies, for a resume to collect.",
+        rich_help_panel=_WHERE,
+    ),
+]
 Address = Annotated[
     str | None,
     Option(

@@ -26,6 +26,7 @@ def resume(
     backend: options.Backend = None,
     workers: options.Workers = None,
     address: options.Address = None,
+    linger: options.Linger = None,
 ) -> None:
     """Continue a run that stopped or was killed. Flags that are left out stay as they were."""
     from cages_dist.cli.origins import load, reload
@@ -52,6 +53,7 @@ def resume(
         "backend": backend,
         "workers": workers,
         "address": address,
+        "linger": linger,
     }
     from cages_dist.cli.launch import launch
 

@@ -31,6 +31,7 @@ def run(
     backend: options.Backend = None,
     workers: options.Workers = None,
     address: options.Address = None,
+    linger: options.Linger = None,
     cost: Annotated[
         str | None,
         Option(metavar="UNIT", help="declared, cpu or wall.", rich_help_panel=_SEARCH),
@@ -87,6 +88,7 @@ def run(
         "backend": backend,
         "workers": workers,
         "address": address,
+        "linger": linger,
         "cost": cost,
         "seed": seed,
         "warm_start": warm_start,

@@ -29,6 +29,7 @@ def optimize(
     max_evaluations: int | None = None,
     patience: float | str | None = None,
     callback: Callable[[Evaluation], object] | None = None,
+    linger: float | str | None = None,
     progress: bool = True,
 ) -> Result:
     """Run a search on workers until a limit is reached, and return its `Result`.
@@ -58,6 +59,8 @@ def optimize(
         patience: Stop after this much cost without a gain, in the unit of the budget.
         callback: A function that gets each `Evaluation` once it is recorded. If it returns True,
             or raises, the run ends as soon as the running evaluations are in.
+        linger: If this process is killed or interrupted, let running evaluations go on for up to
+            this many seconds, or a duration such as "2h". A resume collects their results.
         progress: Show progress on standard error.
 
     >>> problem = Problem({"x": (0, 1)}, [Source("fine", lambda p: (p["x"] - 0.3) ** 2, cost=1)])
@@ -78,6 +81,7 @@ def optimize(
         time_limit=time_limit,
         max_evaluations=max_evaluations,
         patience=patience,
+        linger=linger,
         backend=backend,
         address=address,
         workers=workers,

@@ -76,8 +76,11 @@ class Dispatcher:
             if not self._queues[name]:
                 del self._queues[name]
             self._backend.submit(Task(query.id, name, query.parameters))
-            self._recorder.sent(query)
-            self.busy[name] += 1
+            self.await_result(query)
+
+    def await_result(self, query: Query) -> None:
+        self._recorder.sent(query)
+        self.busy[query.source] += 1
 
     def collect(self, timeout: float = TICK_SECONDS) -> None:
         self._recorder.keep_up(self._backend.capacity)

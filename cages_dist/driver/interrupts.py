@@ -17,9 +17,13 @@ class Interrupts:
 
     A second one raises KeyboardInterrupt. So does the first during a wait if `abrupt` is set,
     which is the only way to stop a simulator that runs in this process.
+
+    With `gentle`, SIGUSR1 sets `wants_gentle_stop`, unless the caller has a use of its own for it.
     """
 
-    def __init__(self, *, abrupt: bool = False) -> None:
+    def __init__(self, *, abrupt: bool = False, gentle: bool = False) -> None:
+        self.wants_gentle_stop = False
+        self._gentle = gentle and os.name == "posix"
         self.received: str | None = None
         self._abrupt = abrupt
         self._waiting = False
@@ -31,6 +35,8 @@ class Interrupts:
             handlers = {each: signal.getsignal(each) for each in SIGNALS}
             # An ignored signal stays ignored: that is what nohup is for.
             self._previous = {s: h for s, h in handlers.items() if h not in {signal.SIG_IGN, None}}
+            if self._gentle and signal.getsignal(signal.SIGUSR1) == signal.SIG_DFL:
+                self._previous[signal.SIGUSR1] = signal.SIG_DFL
         for number in self._previous:
             signal.signal(number, self._handle)
         return self
@@ -54,6 +60,9 @@ class Interrupts:
             # A fork, as in an inline simulator's process pool, must end as it would without us.
             self.__exit__()
             signal.raise_signal(number)
+            return
+        if number not in SIGNALS:
+            self.wants_gentle_stop = True
             return
         # Schedulers and wrappers repeat SIGTERM; only a person's second Ctrl-C means "now".
         impatient = self.received is not None and number == signal.SIGINT

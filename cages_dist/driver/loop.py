@@ -3,7 +3,7 @@
 import logging
 import operator
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 
 from cages_dist.backends.base import Backend
 from cages_dist.core.records import Evaluation, Query
@@ -13,6 +13,7 @@ from cages_dist.driver.halt import Callback, Halt
 from cages_dist.driver.interrupts import Interrupts
 from cages_dist.driver.limits import Clock, Limits, StopCause
 from cages_dist.driver.recorder import Recorder
+from cages_dist.driver.stop_requests import GENTLY, NOW, StopRequests
 from cages_dist.driver.triage import Triage
 from cages_dist.driver.unseen_work import UnseenWork
 from cages_dist.search.optimizer import Optimizer
@@ -26,7 +27,8 @@ class Driver:
 
     With one worker, all that it decides follows from the journal, so a resumed run goes on as the
     first would have. While evaluations run, the search thinks in the `background`, if there is
-    one. `show` is called after every wait.
+    one. `inherited` are the unfinished queries that the backend has already. `show` is called after
+    every wait.
     """
 
     def __init__(
@@ -35,6 +37,7 @@ class Driver:
         backend: Backend,
         journal: Journal,
         *,
+        inherited: Collection[int] = (),
         clock: Clock = time.monotonic,
         interrupts: Interrupts | None = None,
         background: Background | None = None,
@@ -54,6 +57,9 @@ class Driver:
             on_results=self._on_results,
         )
         recorder.compute = self._dispatcher.meanwhile
+        for each in inherited:
+            self._dispatcher.await_result(ledger.running[each])
+        self._requests = StopRequests(journal, clock)
         self._limits = Limits(optimizer, ledger, clock)
         self._triage = Triage(recorder)
         self._chooser = Chooser(recorder, self._dispatcher, self._triage, self._limits, clock)
@@ -64,7 +70,8 @@ class Driver:
     def run(self) -> StopCause:
         try:
             if self._limits.affords_running():
-                self._dispatcher.send(self._ledger.running.values())
+                running, in_flight = self._ledger.running, self._recorder.in_flight
+                self._dispatcher.send(running[each] for each in running if each not in in_flight)
             while not (cause := self._turn()):
                 pass
             self._dispatcher.finish()
@@ -103,6 +110,8 @@ class Driver:
     def _abrupt_end(self) -> StopCause | None:
         if self._interrupts.received:
             return self._interrupted()
+        if NOW in self._requests.pending:
+            return StopCause("stopped", "Stopped on request, without waiting for evaluations.")
         return self._triage.target_failed() or self._limits.reached()
 
     def _is_ending(self) -> bool:
@@ -126,6 +135,9 @@ class Driver:
         for evaluation in evaluations:
             self._warn_of_unseen_work(evaluation)
             self._halt.consult(evaluation)
+        self._requests.look()
+        if GENTLY in self._requests.pending or self._interrupts.wants_gentle_stop:
+            self._halt.request(StopCause("stopped", "Stopped on request."))
         self._show()
 
     def _warn_of_unseen_work(self, evaluation: Evaluation) -> None:

@@ -74,7 +74,9 @@ class Recorder:
         now = self._clock()
         for each in evaluations:
             held = now - self.in_flight.pop(each.id)
-            self._busy_seconds += held if each.wall_seconds is None else each.wall_seconds
+            self._busy_seconds += (
+                held if each.wall_seconds is None else min(each.wall_seconds, held)
+            )
 
     def learn(self) -> list[Evaluation]:
         """Tell the optimizer the results that it has yet to learn, and return them."""

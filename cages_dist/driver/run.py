@@ -4,11 +4,11 @@ import logging
 import os
 import time
 from collections.abc import Mapping
-from contextlib import closing, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from cages_dist.backends import check_address, check_simulators, open_backend
+from cages_dist.backends import check_address, check_simulators
 from cages_dist.core.errors import CagesError, InputError
 from cages_dist.core.problem import Problem
 from cages_dist.core.result import Result, StopReason
@@ -20,7 +20,8 @@ from cages_dist.driver.loop import Driver
 from cages_dist.driver.opening import open_run
 from cages_dist.driver.progress import ProgressDisplay, say
 from cages_dist.driver.settings import Settings
-from cages_dist.driver.work_folders import WORK
+from cages_dist.driver.stop_requests import clear_requests
+from cages_dist.driver.workforce import check_linger, workforce
 from cages_dist.search.optimizer import Optimizer
 from cages_dist.storage.journal import JOURNAL, Journal, entries
 
@@ -45,6 +46,7 @@ def execute(
     # Absolute, because a simulator in this process may change the working directory.
     folder = None if run_dir is None else Path(run_dir).expanduser().absolute()
     with Journal(folder) as journal:
+        clear_requests(journal)
         optimizer = begin(
             problem,
             settings,
@@ -70,7 +72,9 @@ def execute(
                 vars(error)["result"] = journal.ledger.result(None)
                 error.add_note("The evaluations so far are in this exception's `result`.")
             raise
-    return journal.ledger.result(folder)
+        finally:
+            clear_requests(journal)
+        return journal.ledger.result(journal.whereabouts)
 
 
 def begin(
@@ -107,6 +111,7 @@ def begin(
         raise InputError("a goal is one value, so it cannot go with several objectives")
     check_simulators(problem, str(settings.backend))
     check_address(settings.address, str(settings.backend))
+    check_linger(launch, journal)
     open_run(
         optimizer,
         journal,
@@ -132,27 +137,21 @@ def _drive(
     assert launch
     if progress and journal.run_dir:
         say(f"{'Resuming' if journal.ledger.evaluations else 'Starting'} in {journal.run_dir}")
-    with Interrupts(abrupt=launch.backend == "inline") as interrupts:
-        backend = open_backend(
-            launch.backend,
-            optimizer.problem,
-            workers=launch.workers,
-            work_dir=journal.run_dir and journal.run_dir / WORK,
-            address=launch.address,
-        )
-        with (
-            closing(backend),
-            second_thread(backend) as background,
-            ProgressDisplay(journal.ledger, shown=progress) as display,
-        ):
-            cause = Driver(
-                optimizer,
-                backend,
-                journal,
-                interrupts=interrupts,
-                background=background,
-                show=display.update,
-                callback=callback,
-            ).run()
+    with (
+        Interrupts(abrupt=launch.backend == "inline", gentle=True) as interrupts,
+        workforce(optimizer.problem, journal) as (backend, inherited),
+        second_thread(backend) as background,
+        ProgressDisplay(journal.ledger, shown=progress) as display,
+    ):
+        cause = Driver(
+            optimizer,
+            backend,
+            journal,
+            inherited=inherited,
+            interrupts=interrupts,
+            background=background,
+            show=display.update,
+            callback=callback,
+        ).run()
     if cause.reason == "target_failed":
         logger.error("%s", printable(cause.message, lines=True))

@@ -34,6 +34,7 @@ class Settings:
             ("goal", finite_number),
             ("time_limit", _duration),
             ("max_evaluations", whole_number),
+            ("linger", _linger),
             ("workers", whole_number),
         ):
             if (value := getattr(self, name)) is not None:
@@ -63,6 +64,8 @@ class Settings:
             del last["at"]
             if settings.backend not in {None, before.launch.backend}:
                 del last["address"], last["workers"]
+            if settings.backend == "inline":
+                del last["linger"]
             settings = settings._or(**last)
         if not settings.has_limit:
             raise InputError("expected a budget, a time limit or a largest number of evaluations")
@@ -91,6 +94,11 @@ def _cost(what: str, value: Any, unit: CostUnit) -> float | None:
                 raise InputError(f"{what}: expected a number, got {value!r} ({hint})") from None
             value = seconds(value)
     return None if value is None else positive_number(what, value)
+
+
+def _linger(what: str, value: Any) -> float:
+    """Zero switches it off, in a run that had it."""
+    return 0.0 if value in (0, "0") and value is not False else _duration(what, value)
 
 
 def _duration(what: str, value: Any) -> float:

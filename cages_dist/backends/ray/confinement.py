@@ -8,7 +8,7 @@ import os
 import secrets
 import site
 import subprocess
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
@@ -31,7 +31,7 @@ _PRIVATE = {
 }
 
 
-def start(cpus: int, cleanup: ExitStack) -> None:
+def start(cpus: int, cleanup: ExitStack, shut_down: Callable[[], None]) -> None:
     """Closing `cleanup` ends it."""
     daemons = cleanup.enter_context(ExitStack())
     guard = Guard(ProcessTree())
@@ -46,7 +46,7 @@ def start(cpus: int, cleanup: ExitStack) -> None:
     if tokens := getattr(_raylet, "AuthenticationTokenLoader", None):  # Since Ray 2.52.
         tokens.instance().reset_cache()
         cleanup.callback(tokens.instance().reset_cache)
-    cleanup.callback(ray.shutdown)
+    cleanup.callback(shut_down)
     with (
         _environment(_daemons_environment(home, guard.tree.mark)),
         _replaced(services, "ConsolePopen", partial(_launch, daemons)),

@@ -7,12 +7,14 @@ import time
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
+from cages_dist.backends.base import Blueprint
 from cages_dist.backends.checks import attached
 from cages_dist.backends.connection import WorkerConnection
 from cages_dist.backends.machine import cores, local_thread_limits, thread_limits
@@ -47,30 +49,21 @@ _HOPELESS_SECONDS, _HOPEFUL_SECONDS = 20.0, 900.0
 _WARNING_SECONDS = 30.0
 
 
-def open_ray(
+def prepare_ray(
     problem: Problem, workers: int | None, work_dir: Path | None, address: str | None
-) -> PooledBackend:
-    embedded = session.is_embedded(address)
-    workers = (workers or cores()) if embedded else workers
-    provider = RayProvider(problem, problem.sources, workers, work_dir, embedded=embedded)
-    return _opened(provider, workers, address)
+) -> Blueprint:
+    workers = (workers or cores()) if session.is_embedded(address) else workers
+    provider = RayProvider(problem, problem.sources, workers, work_dir, address)
+    return partial(PooledBackend, provider, workers)
 
 
 def open_on_node(
     problem: Problem, source: Source, node_id: str, work_dir: Path | None
 ) -> PooledBackend:
     """One worker for one source, on a node of the cluster that is connected."""
-    provider = RayProvider(problem, [source], 1, work_dir, embedded=False)
+    provider = RayProvider(problem, [source], 1, work_dir, None)
     provider.keep_to(node_id)
-    return _opened(provider, 1, None)
-
-
-def _opened(provider: "RayProvider", workers: int | None, address: str | None) -> PooledBackend:
-    with ExitStack() as cleanup:
-        cleanup.callback(provider.close)
-        provider.open(address)
-        cleanup.pop_all()
-    return PooledBackend(provider, workers)
+    return PooledBackend(provider, 1)
 
 
 class RayProvider:
@@ -85,12 +78,14 @@ class RayProvider:
         sources: Sequence[Source],
         workers: int | None,
         work_dir: Path | None,
-        *,
-        embedded: bool,
+        address: str | None,
     ) -> None:
-        self._workers, self._embedded = workers, embedded
+        self._workers, self._address = workers, address
+        self._embedded = embedded = session.is_embedded(address)
         self._patience = _chosen_patience()
-        self._attached = [source for source in sources if attached(source)]
+        self._attached = [
+            replace(each, cost=None, noise=None) for each in sources if attached(each)
+        ]
         if embedded and self._attached:
             raise InputError(
                 f"source {self._attached[0].name!r} is a running actor, but no cluster is named: "
@@ -98,9 +93,12 @@ class RayProvider:
             )
         hosted = [source for source in sources if not attached(source)]
         shared = [source for source in hosted if not _is_special(source)]
-        self.pools = [Pool([source], source.replicas) for source in filter(_is_special, hosted)]
-        self.pools += [Pool(shared, None)] if shared else []
-        self._options = {pool: actor_options(pool.sources[0]) for pool in self.pools}
+        groups = {Pool([each], each.replicas): [each] for each in filter(_is_special, hosted)}
+        groups |= {Pool(shared, None): shared} if shared else {}
+        self.pools = list(groups)
+        self._options = {pool: actor_options(group[0]) for pool, group in groups.items()}
+        self._states_cpus = {pool for pool in groups if "num_cpus" in self._options[pool]}
+        self._runtime_envs = {pool: runtime_env(group[0]) for pool, group in groups.items()}
         self._nests = any(map(starts_tasks, hosted))
         if self._nests:
             for pool, options in self._options.items():
@@ -108,24 +106,32 @@ class RayProvider:
         self._starvation = StarvationWatch()
         self._needs = {pool: request(options) for pool, options in self._options.items()}
         self._payloads: dict[Pool, Any] = {
-            pool: pack(problem, pool.sources, work_dir) for pool in self.pools
+            pool: pack(problem, group, work_dir) for pool, group in groups.items()
         }
-        self._handles: dict[Pool, Any] = {}
+        self._code = {} if embedded else user_files()
+        self._handles: dict[Pool, tuple[Any, list[Source]]] = {}
         self._warned: set[Pool] = set()
         self._may_grow = False
-        self._session = ExitStack()
 
     def keep_to(self, node_id: str) -> None:
         for options in self._options.values():
             options["scheduling_strategy"] = NodeAffinitySchedulingStrategy(node_id, soft=False)
 
-    def open(self, address: str | None) -> None:
-        connection = session.embedded(self._fit_in()) if self._embedded else session.joined(address)
-        self._session.enter_context(connection)
+    def open(self) -> None:
+        with ExitStack() as cleanup:
+            self._lifeline = cleanup.enter_context(
+                session.embedded(self._fit_in())
+                if self._embedded
+                else session.joined(self._address)
+            )
+            cleanup.callback(self._payloads.clear)
+            self._settle_in()
+            self._session = cleanup.pop_all()
+
+    def _settle_in(self) -> None:
         self._actor_class = actor_class()
-        code = {} if self._embedded else user_files()
         for pool, payload in self._payloads.items():
-            self._payloads[pool] = ray.put(replace(self._addressed(payload, pool), code=code))
+            self._payloads[pool] = ray.put(replace(self._addressed(payload, pool), code=self._code))
             pool.placed_at = time.monotonic()  # Starting Ray was no wait for a node.
         self._visitors = Visitors()
         # Sources that share an actor share its turns, or each would be charged the other's time.
@@ -134,7 +140,10 @@ class RayProvider:
             by_actor.setdefault(find_actor(source), []).append(source)
         for handle, sources in by_actor.items():
             self.pools.append(Pool(sources, max(source.replicas or 1 for source in sources)))
-            self._handles[self.pools[-1]] = handle
+            self._handles[self.pools[-1]] = handle, sources
+
+    def answers(self) -> bool:
+        return self._lifeline.holds()
 
     def sizes(self) -> dict[Pool, int]:
         self._starvation.look(list(self._options))
@@ -146,7 +155,7 @@ class RayProvider:
 
     def connect(self, pool: Pool) -> WorkerConnection:
         if pool in self._handles:
-            return AttachedConnection(self._handles[pool], pool.sources, self._visitors)
+            return AttachedConnection(*self._handles[pool], self._visitors)
         options = self._options[pool]
         return ActorConnection(self._actor_class, options, self._visitors, embedded=self._embedded)
 
@@ -175,7 +184,6 @@ class RayProvider:
         return not lack
 
     def close(self) -> None:
-        self._payloads.clear()
         self._session.close()
 
     def _fit_in(self) -> int:
@@ -198,10 +206,10 @@ class RayProvider:
     def _addressed(self, payload: WorkerPayload, pool: Pool) -> WorkerPayload:
         environment = thread_limits(self._needs[pool].get("CPU", 1))
         if self._embedded:
-            if self._workers and "num_cpus" not in actor_options(pool.sources[0]):
+            if self._workers and pool not in self._states_cpus:
                 environment = local_thread_limits(self._workers)
             environment["HOME"] = str(Path.home())
-        envs = [cluster.job_runtime_env(), runtime_env(pool.sources[0])]
+        envs = [cluster.job_runtime_env(), self._runtime_envs[pool]]
         return addressed(payload, environment, envs, embedded=self._embedded)
 
     def _fitting(self, nodes: list[Resources]) -> dict[Pool, int]:

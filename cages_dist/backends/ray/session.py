@@ -4,14 +4,13 @@ import logging
 import os
 import re
 import signal
-import socket
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from urllib.parse import urlsplit
 
 import ray
 
+from cages_dist.backends.ray.lifeline import Lifeline, knock
 from cages_dist.core.errors import CagesError
 
 # The releases whose network calls were traced. Another may have new ways to reach outside.
@@ -26,14 +25,16 @@ def is_embedded(address: str | None) -> bool:
 
 
 @contextmanager
-def joined(address: str | None) -> Iterator[None]:
+def joined(address: str | None) -> Iterator[Lifeline]:
     """Connect to a cluster for a while. A connection that the caller made is used, and kept."""
+    lifeline = Lifeline()
     if ray.is_initialized():
-        yield
+        lifeline.attach()
+        yield lifeline
         return
     address = address or os.environ["RAY_ADDRESS"]
     try:
-        _knock(address)
+        knock(address, timeout=20)  # Where nothing listens, Ray would keep trying for many minutes.
         with _keeping_sigterm():
             ray.init(address, logging_level=logging.ERROR)
     except (OSError, ValueError, RuntimeError, ray.exceptions.RayError) as error:
@@ -41,13 +42,14 @@ def joined(address: str | None) -> Iterator[None]:
         reason = _explained(error)
         raise CagesError(f"cannot join the Ray cluster at {address!r}: {reason}") from error
     try:
-        yield
+        lifeline.attach()
+        yield lifeline
     finally:
-        ray.shutdown()
+        lifeline.shut_down()
 
 
 @contextmanager
-def embedded(cpus: int) -> Iterator[None]:
+def embedded(cpus: int) -> Iterator[Lifeline]:
     """Run a Ray of our own, which listens on 127.0.0.1 only and contacts nothing outside."""
     if ".".join(ray.__version__.split(".")[:2]) not in CONFINED_RELEASES:
         oldest, *_, newest = CONFINED_RELEASES
@@ -58,10 +60,12 @@ def embedded(cpus: int) -> Iterator[None]:
         )
     from cages_dist.backends.ray import confinement
 
+    lifeline = Lifeline()
     with ExitStack() as cleanup:
         with _keeping_sigterm():
-            confinement.start(cpus, cleanup)
-        yield
+            confinement.start(cpus, cleanup, lifeline.shut_down)
+        lifeline.attach()
+        yield lifeline
 
 
 def _explained(error: Exception) -> str:
@@ -85,13 +89,6 @@ def _explained(error: Exception) -> str:
         f"it does not answer Ray {ray.__version__}. Check that the cluster has the same version, "
         "as one that asks for a token turns away any Ray before 2.52"
     )
-
-
-def _knock(address: str) -> None:
-    """Fail at once where nothing listens; Ray would keep trying for many minutes."""
-    url = urlsplit(address if "://" in address else f"//{address}")
-    if url.port:
-        socket.create_connection((url.hostname, url.port), timeout=20).close()
 
 
 @contextmanager

@@ -14,6 +14,7 @@ from cages_dist.core.result import Result
 from cages_dist.storage.journal.entries import ENTRY, READABLE_VERSIONS, VERSION, Entry, Header
 from cages_dist.storage.journal.ledger import Ledger
 from cages_dist.storage.journal.lock import LOCK, FolderLock
+from cages_dist.storage.journal.whereabouts import whereabouts
 
 JOURNAL = "journal.jsonl"
 
@@ -73,6 +74,13 @@ class Journal:
             self.sync()
             if self._brief and self._file and self.run_dir:
                 self._left_as = _stamp(self.run_dir / JOURNAL)
+
+    @property
+    def whereabouts(self) -> Path | None:
+        """Where the folder is now, as it may be moved while the journal is open."""
+        if not (self.run_dir and self._file):
+            return self.run_dir
+        return whereabouts(self._file.fileno(), self.run_dir / JOURNAL).parent
 
     def create(self, header: Header, entries: Iterable[Entry]) -> None:
         """Begin a run. Its first lines appear all together or not at all."""

@@ -15,6 +15,7 @@ import pytest
 
 from cages_dist import CagesError, Command, Source
 from cages_dist.backends.fitness import Fitness
+from cages_dist.backends.profile import SourceProfile
 from cages_workers.faults import full_disk
 from cages_workers.messages import Measurement, Task
 
@@ -91,7 +92,7 @@ def test_a_worker_that_is_harmed_for_good_is_replaced(start, tmp_path, monkeypat
 
 def rebuilds(errors, points=None):
     """The positions, among results with these errors, after which the simulator is built anew."""
-    fitness, positions = Fitness(Source("a", abs)), []
+    fitness, positions = Fitness(SourceProfile.of(Source("a", abs))), []
     fitness.built("worker", works=True)
     for number, (error, x) in enumerate(zip(errors, points or itertools.count(), strict=False)):
         result = Measurement(id=number, status="failed" if error else "ok", error=error)
