@@ -15,6 +15,7 @@ from cages_dist.cli.report import report
 from cages_dist.cli.resume import resume
 from cages_dist.cli.run import run
 from cages_dist.cli.status import status
+from cages_dist.cli.stop import stop
 from cages_dist.cli.tell import tell
 from cages_dist.core.errors import CagesError
 from cages_dist.core.terminal import printable, tolerate_any_text
@@ -32,6 +33,7 @@ app.command()(init)
 app.command()(check)
 app.command()(run)
 app.command()(resume)
+app.command()(stop)
 app.command()(ask)
 # A negative value must not be taken for a flag.
 app.command(context_settings={"ignore_unknown_options": True})(tell)
