@@ -11,6 +11,7 @@ interpreter for a while, to see how busy a thousand workers are kept.
 
 import argparse
 import itertools
+import math
 import random
 import tempfile
 import time
@@ -29,6 +30,7 @@ from cages_dist.bench.tables import markdown
 from cages_dist.core.records import Query
 from cages_dist.core.space import Point
 from cages_dist.driver.dispatcher import second_thread
+from cages_dist.driver.interrupts import Interrupts
 from cages_dist.driver.loop import Driver
 from cages_dist.driver.run import begin
 from cages_dist.driver.settings import Settings
@@ -44,9 +46,18 @@ def idle_problem(dimensions: int) -> Problem:
     return Problem({"x": Parameter(0, 1, size=dimensions)}, sources)
 
 
-def drive(problem: Problem, backend: Backend, choice_seconds: float = 0.0, **limits):
+def drive(
+    problem: Problem, backend: Backend, choice_seconds=0.0, seconds=math.inf, evaluations=10**9
+):
     """The result of a run in which one query in ten goes to the target."""
     rng, ids = np.random.default_rng(0), itertools.count()
+
+    interrupts, deadline = Interrupts(), time.monotonic() + seconds
+
+    def watch_the_time():
+        # Before a time limit, the driver would let workers go idle.
+        if time.monotonic() > deadline:
+            interrupts.received = "the clock"
 
     def propose_batch(count, *, workers, room, allowance):
         done = time.thread_time() + choice_seconds
@@ -63,10 +74,11 @@ def drive(problem: Problem, backend: Backend, choice_seconds: float = 0.0, **lim
         return queries
 
     with tempfile.TemporaryDirectory() as folder, Journal(Path(folder)) as journal:
-        optimizer = begin(problem, Settings(**limits), journal)
+        optimizer = begin(problem, Settings(max_evaluations=evaluations), journal)
         optimizer.propose_batch = propose_batch
         with second_thread(backend) as background:
-            Driver(optimizer, backend, journal, background=background).run()
+            options = {"background": background, "interrupts": interrupts, "show": watch_the_time}
+            Driver(optimizer, backend, journal, **options).run()
     return journal.ledger.result(None)
 
 
@@ -107,9 +119,9 @@ def against_ray(arguments: argparse.Namespace) -> None:
     with embedded(cpus=2 * workers), closing(open_backend("ray", problem, workers=workers)) as ours:
         bare = partial(bare_loop, [Idle.remote() for _ in range(workers)], {"x": np.zeros(12)})
         driven = partial(drive, problem, ready(ours, workers))
-        bare(10 * workers), driven(max_evaluations=10 * workers)
+        bare(10 * workers), driven(evaluations=10 * workers)
         rounds = [
-            (*timed(partial(bare, count)), *timed(partial(driven, max_evaluations=count)))
+            (*timed(partial(bare, count)), *timed(partial(driven, evaluations=count)))
             for _ in range(arguments.rounds)
         ]
     ratios = [driven_rate / bare_rate for bare_rate, _, driven_rate, _ in rounds]
@@ -177,7 +189,7 @@ def crowd(arguments: argparse.Namespace) -> None:
         with closing(PooledBackend(Crowd(problem, workers), workers)) as backend:
             ready(backend, workers)
             cpu = time.process_time()
-            result = drive(problem, backend, seconds, time_limit=arguments.seconds)
+            result = drive(problem, backend, seconds, seconds=arguments.seconds)
             load = (time.process_time() - cpu) / arguments.seconds
         rows.append([str(workers), f"{seconds:g}", f"{result.utilisation:.1%}", f"{load:.0%}"])
     print(markdown(["workers", "seconds a choice", "workers busy", "driver busy"], rows))

@@ -73,19 +73,16 @@ class Recorder:
         self.unlearnt += evaluations
         now = self._clock()
         for each in evaluations:
+            # An inherited evaluation began before this launch did.
             held = now - self.in_flight.pop(each.id)
-            self._busy_seconds += (
-                held if each.wall_seconds is None else min(each.wall_seconds, held)
-            )
+            self._busy_seconds += min(held, each.wall_seconds or held)
 
     def learn(self) -> list[Evaluation]:
         """Tell the optimizer the results that it has yet to learn, and return them."""
         evaluations, self.unlearnt = self.unlearnt, []
         for each in evaluations:
             self.optimizer.record(each)
-        if any(
-            each.status == "ok" and self.ledger.criteria.is_target(each) for each in evaluations
-        ):
+        if any(e.status == "ok" and self.ledger.criteria.is_target(e) for e in evaluations):
             self._recommend()
         self._folders.prune(evaluations)
         return evaluations
@@ -119,12 +116,8 @@ class Recorder:
     def _recommend(self) -> None:
         # Results that arrive meanwhile move the ledger's best, and are no news from the model.
         plain = self.ledger.best
-        best = (
-            self.compute(self.optimizer.best)
-            if self.optimizer.history.noisy
-            else self.optimizer.best()
-        )
-        if best != plain:
+        compute = self.compute if self.optimizer.history.noisy else operator.call
+        if (best := compute(self.optimizer.best)) != plain:
             self.journal.append(entries.Recommended(best=best))
 
     def _count_workers(self, workers: int) -> float:

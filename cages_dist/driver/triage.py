@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 from cages_dist.backends.remote_options import allowed_retries
 from cages_dist.core.records import Evaluation, Query
@@ -58,7 +58,7 @@ class Triage:
         trusted = [name for name in sources if not self._health[name].suspect]
         return self._failing_start.allowed(trusted)
 
-    def second_tries(self, room: Counter[str]) -> Iterator[Query]:
+    def second_tries(self, room: Mapping[str, int]) -> Iterator[Query]:
         """The trials and the retries for which there is room. Each is begun as it is taken."""
         for name in room:
             if self._health[name].suspect and (trial := self._trial(name)):

@@ -236,3 +236,26 @@ def test_help_loads_nothing_heavy():
     assert "typer" in loaded
     assert not loaded & {"torch", "ray", "numpy", "pydantic", "pandas", "matplotlib"}
     assert "resume" in done.stdout
+
+
+MOVER = """
+from pathlib import Path
+from cages_dist import Problem, Source
+
+def simulate(p):
+    if Path("here").exists():
+        Path("here").rename("there")
+    return 1.0
+
+problem = Problem({"x": (0, 1)}, [Source("only", simulate, cost=1)])
+"""
+
+
+def test_a_run_whose_folder_is_moved_is_summed_up_where_it_is_now(cages):
+    Path("mover.py").write_text(MOVER)
+    flags = ["--backend", "inline", "--budget", 99, "--patience", 2, "--out", "here"]
+    code, out, _ = cages("run", "mover.py:problem", *flags)
+    assert (code, Path("here").exists(), Path("there/report.html").exists()) == (0, False, True)
+    assert re.search(r"cages resume \S*there --patience MORE", out)
+    assert len(load_run("there").evaluations) == 3
+    assert cages("stop", "there")[:2] == (0, "No driver is at work in this folder.\n")

@@ -78,8 +78,11 @@ class Spool:
         return Measurement(**facts | {"outputs": outputs_from_json(facts["outputs"])})
 
     def dismiss(self) -> None:
-        with suppress(FileNotFoundError):
+        try:
             (self.folder / _DISMISSED).touch()
+        except OSError as error:
+            if self.has_keeper:
+                raise CagesError(f"cannot write in {self.folder}: {error.strerror}") from None
 
     def remove(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)
