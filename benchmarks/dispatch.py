@@ -3,8 +3,9 @@
 The search is replaced by random points. All else is as in a run: the loop and its second thread,
 the optimizer's history, a journal on disk, the pool and a supervisor for each worker.
 
-`ray` compares evaluations that do nothing, on a private Ray, with a bare loop of `ray.wait` and
-`ray.get` over as many actors. There the workers' own clocks and isolation count as well.
+`ray` compares evaluations that do nothing, on a private Ray, with the faster of two bare loops of
+`ray.wait` and `ray.get` over as many actors. There the workers' own clocks and isolation count as
+well.
 `crowd` gives the pool stand-ins that answer after about 10 s, and lets each choice hold the
 interpreter for a while, to see how busy a thousand workers are kept.
 """
@@ -88,16 +89,20 @@ def ready(backend: Backend, workers: int) -> Backend:
     return backend
 
 
-def bare_loop(actors: list, point: dict, count: int) -> None:
+def bare_loop(actors: list, point: dict, count: int, *, greedy: bool) -> None:
+    """It takes one result at a time or, if `greedy`, all that are ready."""
     import ray
 
     running = {actor.evaluate.remote(point): actor for actor in actors}
-    for left in reversed(range(count)):
-        [done], _ = ray.wait(list(running))
+    left = count - len(actors)
+    while running:
+        done, others = ray.wait(list(running))
+        if greedy and others:
+            done += ray.wait(others, num_returns=len(others), timeout=0)[0]
         ray.get(done)
-        actor = running.pop(done)
-        if left >= len(actors):
-            running[actor.evaluate.remote(point)] = actor
+        for actor in map(running.pop, done):
+            if (left := left - 1) >= 0:
+                running[actor.evaluate.remote(point)] = actor
 
 
 def against_ray(arguments: argparse.Namespace) -> None:
@@ -119,13 +124,16 @@ def against_ray(arguments: argparse.Namespace) -> None:
     with embedded(cpus=2 * workers), closing(open_backend("ray", problem, workers=workers)) as ours:
         bare = partial(bare_loop, [Idle.remote() for _ in range(workers)], {"x": np.zeros(12)})
         driven = partial(drive, problem, ready(ours, workers))
-        bare(10 * workers), driven(evaluations=10 * workers)
-        rounds = [
-            (*timed(partial(bare, count)), *timed(partial(driven, evaluations=count)))
-            for _ in range(arguments.rounds)
-        ]
-    ratios = [driven_rate / bare_rate for bare_rate, _, driven_rate, _ in rounds]
-    row = [f"{each:.4g}" for each in np.median(rounds, axis=0)]
+        bare(10 * workers, greedy=False), driven(evaluations=10 * workers)
+        rounds = []
+        for _ in range(arguments.rounds):
+            one_by_one = timed(partial(bare, count, greedy=False))
+            driver = timed(partial(driven, evaluations=count))
+            rounds.append((one_by_one, timed(partial(bare, count, greedy=True)), driver))
+    *bare_loops, driver = np.transpose(rounds, (1, 0, 2))
+    faster = max(bare_loops, key=lambda loop: median(loop[:, 0]))
+    ratios = driver[:, 0] / faster[:, 0]
+    row = [f"{each:.4g}" for each in np.median(np.hstack([faster, driver]), axis=0)]
     row.append(f"{median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})")
     header = ["bare, a second", "its CPU ms", "driver, a second", "its CPU ms", "ratio of rates"]
     print(markdown(["actors", *header], [[str(workers), *row]]))
@@ -199,7 +207,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     commands = parser.add_subparsers(required=True)
     (on_ray := commands.add_parser("ray")).set_defaults(measure=against_ray)
-    on_ray.add_argument("--workers", type=int, default=16)
+    on_ray.add_argument("--workers", type=int, default=32)
     on_ray.add_argument("--evaluations", type=int, default=3000)
     on_ray.add_argument("--rounds", type=int, default=5)
     (crowded := commands.add_parser("crowd")).set_defaults(measure=crowd)

@@ -82,7 +82,9 @@ class Recorder:
         evaluations, self.unlearnt = self.unlearnt, []
         for each in evaluations:
             self.optimizer.record(each)
-        if any(e.status == "ok" and self.ledger.criteria.is_target(e) for e in evaluations):
+        news = any(e.status == "ok" and self.ledger.criteria.is_target(e) for e in evaluations)
+        # Without noise, the ledger knows the best by itself.
+        if news and self.optimizer.history.noisy:
             self._recommend()
         self._folders.prune(evaluations)
         return evaluations
@@ -116,8 +118,7 @@ class Recorder:
     def _recommend(self) -> None:
         # Results that arrive meanwhile move the ledger's best, and are no news from the model.
         plain = self.ledger.best
-        compute = self.compute if self.optimizer.history.noisy else operator.call
-        if (best := compute(self.optimizer.best)) != plain:
+        if (best := self.compute(self.optimizer.best)) != plain:
             self.journal.append(entries.Recommended(best=best))
 
     def _count_workers(self, workers: int) -> float:

@@ -12,7 +12,7 @@ from cages_dist.backends import check_address, check_simulators
 from cages_dist.core.errors import CagesError, InputError
 from cages_dist.core.problem import Problem
 from cages_dist.core.result import Result, StopReason
-from cages_dist.core.terminal import printable
+from cages_dist.core.terminal import counted, printable
 from cages_dist.driver.dispatcher import second_thread
 from cages_dist.driver.halt import Callback
 from cages_dist.driver.interrupts import Interrupts
@@ -143,6 +143,8 @@ def _drive(
         second_thread(backend) as background,
         ProgressDisplay(journal.ledger, shown=progress) as display,
     ):
+        if progress and inherited:
+            say(f"Collecting {counted(len(inherited), 'evaluation')} that outlived the last driver")
         cause = Driver(
             optimizer,
             backend,

@@ -4,6 +4,7 @@ As Ray kills an actor it kills its children, but not theirs. So this guard is no
 """
 
 import os
+import select
 import subprocess
 import sys
 import time
@@ -33,6 +34,9 @@ def start_guard(tree: ProcessTree) -> None:
 def _guard(tree: ProcessTree) -> None:
     with suppress(psutil.NoSuchProcess):
         actor = psutil.Process(tree.leader)
+        # Where the system can announce its end, a node's many guards need not keep looking.
+        with suppress(AttributeError, OSError):
+            select.select([os.pidfd_open(tree.leader)], [], [])
         while actor.is_running() and actor.status() != psutil.STATUS_ZOMBIE:
             time.sleep(0.1)
     tree.kill()

@@ -13,8 +13,9 @@ from contextlib import suppress
 # Its value tells the Slurm steps of one worker from those of another.
 STEPS_VARIABLE = "CAGES_STEPS"
 _HAS_PROC = os.path.exists("/proc/thread-self/children")
-# So little time on other threads is not worth asking each of Ray's dozens whether it was theirs.
-_NEGLIGIBLE_SECONDS = 1e-4
+# Ray has dozens of threads. They are read one by one only if others than the caller have used this
+# much during an evaluation, or that much before it.
+_NEGLIGIBLE_SECONDS, _STALE_SECONDS = 1e-4, 1e-2
 _TICKS_PER_SECOND = os.sysconf("SC_CLK_TCK")
 
 
@@ -25,29 +26,32 @@ class Stopwatch:
         self, *, ignored_children: Iterable[int] = (), ignored_threads: Iterable[int] = ()
     ) -> None:
         self._ignored_children = set(ignored_children)
-        self._ignored_clocks = [_linux_clock(each, thread=True) for each in ignored_threads]
-        self._readings = [0.0] * len(self._ignored_clocks)
-        self._started = self._elsewhere = 0.0
+        self._ignored_threads = dict.fromkeys(ignored_threads, 0.0)
+        self._started = 0.0
+        # The time of all other threads together: at the start, and when the ignored were last read.
+        self._elsewhere_at_start = self._elsewhere_when_read = 0.0
 
     def start(self) -> None:
-        # The process's own clock is read innermost, so that looking at the rest is not counted.
-        self._read_ignored_threads()
-        self._started = self._descendants() - sum(self._readings) + time.process_time()
-        self._elsewhere = time.process_time() - time.thread_time()
+        if _elsewhere() - self._elsewhere_when_read > _STALE_SECONDS:
+            self._read_ignored_threads()
+        # The process's own clock is read innermost, so that looking at its children is not counted.
+        self._started = self._descendants() + time.process_time()
+        self._elsewhere_at_start = _elsewhere()
 
     def read(self) -> float:
-        own = time.process_time()
-        if own - time.thread_time() - self._elsewhere > _NEGLIGIBLE_SECONDS:
-            self._read_ignored_threads()
-        return max(own - sum(self._readings) + self._descendants() - self._started, 0.0)
+        seconds = time.process_time() - self._started
+        if _elsewhere() - self._elsewhere_at_start > _NEGLIGIBLE_SECONDS:
+            before_start = self._elsewhere_at_start - self._elsewhere_when_read
+            seconds -= max(self._read_ignored_threads() - max(before_start, 0.0), 0.0)
+        return max(seconds + self._descendants(), 0.0)
 
-    def _read_ignored_threads(self) -> None:
-        try:
-            self._readings = list(map(time.clock_gettime, self._ignored_clocks))
-        except OSError:
-            for index, clock in enumerate(self._ignored_clocks):
-                with suppress(OSError):  # It has ended, and its last reading stands.
-                    self._readings[index] = time.clock_gettime(clock)
+    def _read_ignored_threads(self) -> float:
+        """Return what they have used since the last time."""
+        self._elsewhere_when_read, before = _elsewhere(), sum(self._ignored_threads.values())
+        for each in self._ignored_threads:
+            with suppress(OSError):  # It has ended, and its last reading stands.
+                self._ignored_threads[each] = time.clock_gettime(_linux_clock(each, thread=True))
+        return sum(self._ignored_threads.values()) - before
 
     def _descendants(self) -> float:
         finished = resource.getrusage(resource.RUSAGE_CHILDREN)
@@ -78,6 +82,10 @@ def children(pid: int) -> list[int]:
 def other_threads() -> list[int]:
     """This process's threads apart from the caller, where the system can tell."""
     return [thread for thread in _threads(os.getpid()) if thread != threading.get_native_id()]
+
+
+def _elsewhere() -> float:
+    return time.process_time() - time.thread_time()
 
 
 def _is_childless() -> bool:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from cages_workers.clock import Stopwatch
 from cages_workers.faults import blame, describe, failure, full_disk
-from cages_workers.isolation import Isolation
+from cages_workers.isolation import Isolation, State
 from cages_workers.messages import DiskFull, Measurement, Reply, Task, Unfit
 from cages_workers.program import Program
 from cages_workers.simulators import Simulator
@@ -40,10 +40,13 @@ class _Hosted(NamedTuple):
 class SimulatorHost:
     """The holder of one worker's simulators, which sets them up, runs them and closes them.
 
-    Whatever a simulator raises, here or in its set-up, comes out as a reply.
+    Whatever a simulator raises, here or in its set-up, comes out as a reply. A host that is
+    `alone` in its process need not read that one's state afresh before every evaluation.
     """
 
-    def __init__(self, stopwatch: Stopwatch, work_dir: Path | None) -> None:
+    def __init__(self, stopwatch: Stopwatch, work_dir: Path | None, *, alone: bool = False) -> None:
+        self._alone = alone
+        self._state: State | None = None
         self._stopwatch = stopwatch
         self._steps = StepMeter(work_dir)
         self._work_dir = work_dir
@@ -55,6 +58,7 @@ class SimulatorHost:
 
     def set_up(self, source: str, load: Callable[[], Recipe]) -> str | DiskFull | None:
         """Build a source's simulator, and return what went wrong, if anything did."""
+        self._state = None
         try:
             # What its modules do as they are imported is common to all, as it was in the driver.
             recipe, isolation = load(), Isolation()
@@ -68,8 +72,9 @@ class SimulatorHost:
 
     def run(self, task: Task) -> Reply:
         simulator, isolation, home = self._hosted[task.source]
-        folder = isolation.folder
-        reply = isolation.call(self._measure, simulator, task)
+        folder, state, self._state = isolation.folder, self._state, None
+        reply = isolation.call(self._measure, simulator, task, outer=state)
+        self._state = isolation.untouched if self._alone else None
         if not isinstance(reply, Measurement):
             return reply
         if reply.error:

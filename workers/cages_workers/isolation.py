@@ -14,16 +14,19 @@ from cages_workers.process_state import FOLDER, GENERATORS, SETTINGS
 from cages_workers.streams import flush_streams, reopen_streams
 
 T = TypeVar("T")
+State = dict[str, Any]
 
 
 class Isolation:
     """One source's changes to the process, which are in force only during its calls.
 
-    `stuck` says which of them the last call left that could not be undone.
+    `stuck` says which of them the last call left that could not be undone. If there are none,
+    `untouched` is the state of the process as that call found and left it.
     """
 
     def __init__(self) -> None:
         self.stuck: str | None = None
+        self.untouched: State | None = None
         self._changes: dict[str, Any] = {}
         self._context = contextvars.copy_context()
         self._imports = Imports()
@@ -37,9 +40,10 @@ class Isolation:
     def folder(self, folder: str | None) -> None:
         self._changes[FOLDER] = folder
 
-    def call(self, function: Callable[..., T], *arguments: Any) -> T:
+    def call(self, function: Callable[..., T], *arguments: Any, outer: State | None = None) -> T:
+        """`outer` is the present state of the process, if the caller knows it."""
         pid = os.getpid()
-        with self._changed(), self._imports.turn(), _keeping_the_alarm():
+        with self._changed(outer or _read()), self._imports.turn(), _keeping_the_alarm():
             try:
                 return self._context.run(function, *arguments)
             finally:
@@ -51,8 +55,8 @@ class Isolation:
         Isolation().call(self._changes.clear)
 
     @contextmanager
-    def _changed(self) -> Iterator[None]:
-        outer, earlier = _read(), self._changes
+    def _changed(self, outer: State) -> Iterator[None]:
+        earlier = self._changes
         try:
             for name, value in earlier.items():
                 with suppress(OSError):  # Its folder, say, may be gone.
@@ -62,12 +66,13 @@ class Isolation:
         finally:
             flush_streams()
             self._changes = {name: now for name, now in _read().items() if now != outer[name]}
+            self.untouched = None if self._changes else outer
             self._undo(outer)
             # It has taken a random stream over, so the next source must not start on the same one.
             for name in GENERATORS & (self._changes.keys() - earlier.keys()):
                 sys.modules[name].seed(int(sys.modules[name].random() * 2**32))
 
-    def _undo(self, outer: dict[str, Any]) -> None:
+    def _undo(self, outer: State) -> None:
         self.stuck = None
         for name in self._changes:
             try:
@@ -77,7 +82,7 @@ class Isolation:
         reopen_streams()
 
 
-def _read() -> dict[str, Any]:
+def _read() -> State:
     return {name: setting.read() for name, setting in SETTINGS.items()}
 
 

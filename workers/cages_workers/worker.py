@@ -65,7 +65,7 @@ class Worker:
 
     def unpack(self, payload: WorkerPayload) -> DiskFull | None:
         self._payload, self._script = payload, Script()
-        self._host = SimulatorHost(self._stopwatch, payload.work_dir)
+        self._host = SimulatorHost(self._stopwatch, payload.work_dir, alone=True)
         try:
             payload.unpack(self._tree.scratch)
         except OSError as error:

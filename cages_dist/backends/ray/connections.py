@@ -32,8 +32,10 @@ class ActorConnection:
     ) -> None:
         require_session()
         self._mark = ProcessTree().mark
+        # The journal has every evaluation, so Ray's own record of each call is only a cost.
+        options = {"num_cpus": 1, "enable_task_events": False, **options}
         # Ray must repeat nothing: only the driver knows what an evaluation has cost.
-        options = {"num_cpus": 1, **options, "max_restarts": 0, "max_task_retries": 0}
+        options = {**options, "max_restarts": 0, "max_task_retries": 0}
         self._actor = actor_class.options(**options).remote(self._mark)
         self._visitors, self._embedded = visitors, embedded
         self._identity: Identity | None = None

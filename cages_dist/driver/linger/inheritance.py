@@ -27,7 +27,9 @@ class Inheritance:
         if not running:
             # They may be those of another run, whose journal was removed, and whose ids are ours.
             self.end()
-        if running and not self.hear_keepers():
+            for spool in self._spools():
+                spool.remove()
+        elif not self.hear_keepers():
             logger.warning(
                 "an earlier driver's workers do not say what they are running, so they are told "
                 "to end, and that is run again"

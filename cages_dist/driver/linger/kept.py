@@ -22,6 +22,8 @@ from cages_dist.driver.linger.keeper import Brief, Reply
 from cages_dist.driver.linger.spool import Spool
 from cages_workers.messages import Measurement, Task
 
+logger = logging.getLogger(__name__)
+
 LOG = "workers.log"
 # It is not the driver's child, so that whoever ends the driver's whole family spares it.
 _PROGRAM = """import os
@@ -92,6 +94,8 @@ class KeptBackend:
             if self._is_in_step:
                 self._exchange(("close", ()))
                 self._connection.poll(None)  # For the keeper's end.
+        except CagesError as error:
+            logger.warning("while closing: %s", error)  # No result is at stake.
         finally:
             self.leave()
 
