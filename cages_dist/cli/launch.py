@@ -51,9 +51,8 @@ def launch(
         progress=not quiet,
     )
     assert result.run_dir
-    run_dir = (
-        run_dir if result.run_dir == run_dir.absolute() else result.run_dir
-    )  # If it has moved.
+    if result.run_dir != run_dir.absolute():
+        run_dir = result.run_dir  # It was moved while the run was live.
     print_summary(read_ledger(result.run_dir), live=False, with_traceback=False)
 
     from cages_dist.report import write_report

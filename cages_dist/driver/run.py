@@ -136,7 +136,8 @@ def _drive(
     launch = journal.ledger.launch
     assert launch
     if progress and journal.run_dir:
-        say(f"{'Resuming' if journal.ledger.evaluations else 'Starting'} in {journal.run_dir}")
+        has_begun = journal.ledger.evaluations or journal.ledger.running
+        say(f"{'Resuming' if has_begun else 'Starting'} in {journal.run_dir}")
     with (
         Interrupts(abrupt=launch.backend == "inline", gentle=True) as interrupts,
         workforce(optimizer.problem, journal) as (backend, inherited),

@@ -259,6 +259,22 @@ def test_replicas_cap_a_source_and_workers_cap_them_all(start, pooled):
     assert run.backend.room() == {}
 
 
+def test_other_processes_workers_count_against_the_limits(start):
+    run = start("local", abs, Source("b", len, replicas=1), workers=3)
+    run.backend.leave_room_for({"b": 1})
+    run.until(lambda: run.backend.room() == {"a": 2})
+    assert run.backend.capacity == 2
+    run.backend.leave_room_for({})
+    assert run.evaluate("b").status == "ok"
+
+
+def test_a_wait_can_be_ended_from_another_thread(start, pooled):
+    run = start(pooled, abs)
+    run.until(run.backend.room)
+    threading.Timer(0.05, run.backend.wake).start()
+    assert run.backend.wait(3600) == []
+
+
 def test_workers_are_small_and_keep_to_their_threads(start, pooled, monkeypatch):
     def blas_threads(p):
         from threadpoolctl import threadpool_info

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 import ray
 
-from cages_dist import Actor, CagesError, Outcome, Source
+from cages_dist import Actor, CagesError, Outcome, Problem, Source, optimize
 from cages_dist.core.errors import InputError
 
 
@@ -125,3 +125,9 @@ class TestOnACluster:
 
 def test_a_remote_class_also_runs_without_ray(start):
     assert start("local", Source("a", Big, args=["CPU"])).evaluate().value == -1
+
+
+def test_linger_is_refused_on_the_callers_own_connection(running_ray, tmp_path):
+    problem = Problem({"x": (0, 1)}, [Source("a", len, cost=1)])
+    with pytest.raises(CagesError, match=r"Leave ray\.init out"):
+        optimize(problem, budget=1, backend="ray", linger="1h", run_dir=tmp_path)
