@@ -100,7 +100,7 @@ def test_chance_failures_do_not_condemn_a_source(bowl, rate, tolerated):
         for fails in (False, True)
     }
     for _ in range(200):
-        health = Health()
+        health = Health(problem.criteria)
         health.recall(outcomes["step", False])
         for _ in range(500):
             health.observe(outcomes[TRIAL if health.suspect else "step", rng.random() < rate])
