@@ -189,8 +189,10 @@ def row(runs: list[Run], first: list[Run]) -> list[str]:
     return [
         f"{sum(each.reached for each in runs)}/{len(runs)}",
         *(
-            f"{mean_and_error([each.seconds[at] for each in runs])} ({alone[at] / seconds[at]:.1f}×)"
-            for at in range(len(seconds))
+            f"{mean_and_error(times)} ({speed_up:.1f}×)"
+            for times, speed_up in zip(
+                np.transpose([e.seconds for e in runs]), alone / seconds, strict=True
+            )
         ),
         f"{mean(each.cost for each in runs):.0f}",
         f"{mean(each.utilisation for each in runs):.0%}",

@@ -38,6 +38,8 @@ class Domain:
 
     def linearised(self, x: Array) -> tuple[Array, Array]:
         """The margins (k,) at `x` (d,) and their Jacobian (k, d), which is 0 where undefined."""
+        if not self.known:
+            return np.empty(0), np.empty((0, len(x)))
         x = x.clip(0, 1)
         step = np.maximum(self.space.resolution(x), DIFFERENCE)
         # The slope along an alternative is what a switch to it brings.

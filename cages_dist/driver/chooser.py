@@ -34,8 +34,8 @@ class Chooser:
         dispatcher, recorder, pace = self._dispatcher, self._recorder, self._pace
         sources = [name for name in self._ledger.tallies if name not in self._ledger.dropped]
         count, room = pace.order(sources, free, workers, dispatcher.busy, dispatcher.queued)
-        results = len(self._optimizer.history)
-        if not pace.is_due(count, (set(room), workers), len(recorder.in_flight), results):
+        results, offer = len(self._optimizer.history), (set(room), workers, pace.is_hurried)
+        if not pace.is_due(count, offer, len(recorder.in_flight), results):
             return []
         queries: list[Query] = []
         if not self._limits.used_up():
@@ -56,6 +56,6 @@ class Chooser:
         return self._ask(count, room, workers, math.inf)
 
     def _ask(self, count: int, room: dict[str, int], workers: int, allowance: float) -> list[Query]:
-        propose = self._optimizer.propose_batch
+        propose = partial(self._optimizer.propose_batch, hurried=self._pace.is_hurried)
         job = partial(propose, count, workers=workers, room=room, allowance=allowance)
         return self._dispatcher.meanwhile(job) if room else []

@@ -19,6 +19,10 @@ STOCK_FROM_WORKERS = 16
 STOCK_SHARE = 0.5
 # A slow choice, as with a new fit, is remembered over several quick ones.
 MEMORY = 0.9
+# The search is hurried while choosing has taken more than this share of the last seconds,
+# and at first, when that is not known.
+THINKING_SHARE = 0.1
+THINKING_SECONDS = 10.0
 
 
 class Pace:
@@ -31,6 +35,11 @@ class Pace:
         self._declined: object = None
         self._offer: object = None
         self._missed = 0.0
+        self._began_at = self._rested_at = 0.0
+
+    @property
+    def is_hurried(self) -> bool:
+        return not self._began_at or self._clock() < self._rested_at
 
     def order(
         self,
@@ -61,11 +70,13 @@ class Pace:
         is_recent = self._clock() < self._chosen_at + GATHERING_SECONDS
         if is_recent and news < int(GATHERED_SHARE * running):
             return False
-        self._offer, self._results = offer, results
+        self._offer, self._results, self._began_at = offer, results, self._clock()
         return True
 
     def chose(self, count: int, *, missed: int) -> None:
         """`missed` results came in too late for the choice."""
         self._declined = None if count else (self._offer, self._results)
         self._missed = max(missed, MEMORY * self._missed)
-        self._chosen_at = self._clock()
+        self._chosen_at = now = self._clock()
+        rest = (now - self._began_at) / THINKING_SHARE
+        self._rested_at = min(max(self._rested_at, self._began_at) + rest, now + THINKING_SECONDS)

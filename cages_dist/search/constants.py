@@ -91,23 +91,35 @@ LEVEL_REACH = 3.0
 # The screen begins with so many queries per coordinate, within this share of the budget.
 FIRST_SCREENS = 4
 FIRST_SCREEN_SHARE = 0.15
-# It then keeps this share of the spending, until only this share of the budget is left.
+# It then keeps this share of the spending, or this once the search has settled,
 SCREEN_SHARE = 0.4
+SETTLED_SHARE = 0.8
+# until only this share of the budget is left.
 SCREEN_END = 0.2
-# Its model's radius, and its most points. Those in one cell of this size count as one.
-SCREEN_RADIUS = 0.25
-SCREEN_WINDOW = 200
-SCREEN_CELL = 0.02
 # Points this near the centre, with the same choices, are left to the search.
 SCREEN_NEAR = 0.12
-# It breeds so many candidates from so many parents, once for each of these deviations.
-SCREEN_CANDIDATES = 120
-SCREEN_PARENTS = 6
-SCREEN_SPREADS = (0.6, 0.2, 0.05)
 # The search moves to a point that is better by this many deviations.
 SWITCH_CAUTION = 0.5
+# An alternative is given up after so many failures without a success.
+FAILURES_TO_GIVE_UP = 3
 # The deviation of an alternative's log lengthscale: alternatives may be alike, or far apart.
 LATENT_WIDTH = 1.0
+
+# The wide model
+
+# It begins with so many points per coordinate, within this share of the budget.
+SWEEP_POINTS = 2
+SWEEP_SHARE = 0.075
+# Its radius, and its most points. Those in one cell of at least this size count as one.
+WIDE_RADIUS = 0.25
+WIDE_WINDOW = 200
+WIDE_CELL = 0.02
+# Its best point is bred: so many offspring from so many parents, for each of these deviations.
+OFFSPRING = 120
+BREEDING_PARENTS = 6
+BREEDING_SPREADS = (0.6, 0.2, 0.05)
+# Each one moves a random share of the coordinates, but at least about this.
+MUTATION = 0.2
 
 # Checks on the target
 
@@ -121,7 +133,7 @@ MAX_PATIENCE = 3.0
 PATIENCE_FACTOR = 4.0
 # This many equal best values are a plateau, where a cheap source has no more to say.
 PLATEAU = 3
-# Each time there are this many more workers, one more check may be in flight.
+# While cheap sources are trusted, the target gets one more worker in so many. It is slow to answer.
 WORKERS_PER_CHECK = 8
 # Kept back for the last check, when the target's cost is not known exactly.
 RESERVE = 1.3
@@ -185,17 +197,22 @@ FIT_GAIN = 0.2
 # Fronts. Merits are in widths of the gap that a search fills, or else of the whole front.
 
 # Every objective counts this much beside the worst, or a dominated point could tie with the best.
-TILT = 0.05
-# And this much beside the one whose end is sought, at first: the very end is a poor trade.
+TILT = 0.3
+# And this much beside the one whose end is sought: the very end is a poor trade.
 END_TILT = 0.15
-# After a second try from afar, ends are sought again each time the searches grow by this factor.
-ENDS_PERIOD = 6
-# Each side of a gap is widened by this share of the longest, as a flat one would dominate.
-GAP_ROUNDING = 0.2
-# A gap that stays open counts this much less with each attempt.
-GAP_RETRY = 0.2
-# Two points are neighbours if no third lies within this share of the ball between them.
-NEIGHBOUR_BALL = 0.9
+# The ends are bred with these penalties for each radius beyond a limit, and these deviations.
+END_SCHEDULE = ((0.5, 0.6), (1, 0.4), (2, 0.3), (4, 0.2), (8, 0.1), (30, 0.05))
+# Volume counts up to this share of the front's extent beyond its ends.
+FRONT_MARGIN = 0.3
+# A point promises its expected losses less this many deviations,
+FRONT_HOPE = 1.0
+# but once in so many fruitless searches, only what is expected.
+HOPE_PERIOD = 3
+# The wide model covers so many times the front's size; but the whole space, once in so many turns.
+ZOOM_MARGIN = 4.0
+ZOOM_PERIOD = 4
+# The undominated volume is kept as at most so many boxes.
+MOST_BOXES = 500
 # About what a new point gains. A search ends once a query promises less than this for its price,
 FRONT_RATE = 0.3
 # counting this share of the doubt across the region as promise,
@@ -203,7 +220,7 @@ FRONT_OPTIMISM = 0.2
 # or once it has spent this share of what was left.
 FRONT_SHARE = 0.1
 # Its point is checked only if it is expected to differ from the front by this much.
-FRONT_NOVELTY = 0.02
+FRONT_NOVELTY = 0.12
 # A search along a front is short, so more of them use workers better than larger ones do.
 WORKERS_PER_GAP = 3
 
@@ -278,8 +295,6 @@ LANE_REACHES = (1.0, 2.0, 4.0, 0.5)
 # Before the first results, each full lane widens the scatter by this share, up to this factor.
 SCATTER_GROWTH = 0.5
 WIDEST_SCATTER = 4.0
-# While cheap sources are trusted, the target gets one worker in so many. It is slow to answer.
-WORKERS_PER_TARGET = 4
 # Beyond so many, probes are cheaper to choose in several groups.
 PROBES_AT_ONCE = 48
 # A search beside others starts only if the budget holds this much for each.
@@ -343,6 +358,9 @@ REFIT_SHARE = 0.1
 COLD_SHARE = 0.5
 # A smaller share of the target's values is enough: any of the first may overturn the trust.
 TARGET_REFIT_SHARE = 0.02
+# With many workers, they also wait for so many rounds of results, as the workers wait for them.
+REFIT_ROUNDS = 0.25
+COLD_ROUNDS = 2.0
 # Newton steps in each.
 WARM_STEPS = 2
 COLD_STEPS = 6

@@ -10,6 +10,7 @@ from cages_dist.core.front import Front
 from cages_dist.core.problem import Problem
 from cages_dist.core.records import Evaluation, Query
 from cages_dist.core.space import Array, Point
+from cages_dist.search import constants
 from cages_dist.search.ladder import Ladder
 from cages_dist.search.quantity import Quantity, Residuals
 
@@ -43,7 +44,7 @@ class History:
         # The first rows may be earlier data, from a warm start: this many.
         self.earlier = 0
         self.running: dict[int, Query] = {}
-        self._running_x: dict[int, Array] = {}
+        self._placed: dict[int, tuple[Array, int]] = {}
         # Exact, so that it does not depend on the order in which queries came and went.
         self._in_flight = Fraction()
         # By point and source: the rows of its results, for whatever has been asked.
@@ -87,7 +88,8 @@ class History:
     def begin(self, query: Query) -> None:
         self.running[query.id] = query
         self._in_flight += Fraction(query.predicted_cost)
-        x = self._running_x[query.id] = self.space.encode(query.parameters)
+        x = self.space.encode(query.parameters)
+        self._placed[query.id] = x, self.ladder.nearest(query)
         self._note(x, query)
 
     def finish(self, evaluation: Evaluation) -> None:
@@ -134,7 +136,7 @@ class History:
         """Stop waiting for a query. Without a result, its point still counts as asked."""
         if query := self.running.pop(query_id, None):
             self._in_flight -= Fraction(query.predicted_cost)
-        self._running_x.pop(query_id, None)
+        self._placed.pop(query_id, None)
 
     @property
     def in_flight(self) -> float:
@@ -203,7 +205,11 @@ class History:
 
     def position(self, query: Query) -> Array:
         """Where a running query lies in the unit cube, shape (d,)."""
-        return self._running_x[query.id]
+        return self._placed[query.id][0]
+
+    def source_of(self, query: Query) -> int:
+        """The rung of a running query."""
+        return self._placed[query.id][1]
 
     def asked(self, x: Array, source: int) -> bool:
         """Whether `source` has been evaluated at `x` (d,), or is being evaluated there."""
@@ -215,7 +221,7 @@ class History:
         rows = self._rows.get(key)
         if rows and not self.ok[rows].any() and self.failed[rows].sum() <= 1:
             running = self.running.values()
-            return key in {(_key(self.position(q)), self.ladder.nearest(q)) for q in running}
+            return key in {(_key(self.position(q)), self.source_of(q)) for q in running}
         return rows is not None
 
     def permits(self, x: Array) -> bool:
@@ -239,6 +245,12 @@ class History:
             if not self.ok[own := self.source == each].any()
             and np.isin(self.place[own & self.failed], self.place[self.ok]).any()
         ]
+
+    def dead_ends(self) -> NDArray[np.bool_]:
+        """The coordinates (d,) of the alternatives that keep failing, and have never worked."""
+        failures, successes = (self.x[rows].sum(axis=0) for rows in (self.failed, self.ok))
+        hopeless = (failures >= constants.FAILURES_TO_GIVE_UP) & (successes == 0) & self.ok.any()
+        return np.asarray(self.space.categorical & hopeless)
 
     def alike(self, x: Array) -> NDArray[np.bool_]:
         """The rows with the same choices as `x` (d,)."""

@@ -1,10 +1,9 @@
-"""Ask for queries and tell their results, in any order. Knows no process, clock or file."""
+"""Proposes queries and records their results, in any order. Knows no process, clock or file."""
 
 import logging
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from copy import deepcopy
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -21,8 +20,7 @@ from cages_dist.search.isolation import isolated
 from cages_dist.search.models.cost import DISPATCH_SECONDS, CostModel
 from cages_dist.search.strategies import strategy_class
 from cages_dist.search.strategies.base import Proposal, ProposalRequest, Strict
-from cages_workers.messages import Measurement, Outcome
-from cages_workers.values import interpret
+from cages_workers.messages import Measurement
 
 logger = logging.getLogger(__name__)
 
@@ -31,24 +29,9 @@ ROUNDING = 1e-10
 
 
 class Optimizer:
-    """The search alone, as `ask` and `tell`, for those who run the evaluations themselves.
+    """A strategy, with the history and the cost model that it goes by, and a budget.
 
-    Args:
-        problem: The `Problem` to solve. Its simulators are never called, and may be None.
-        seed: The same seed and the same results give the same queries.
-        budget: The total to spend, running queries included. By default there is no limit.
-        cost: The unit of cost: "declared", "cpu" or "wall". By default it is "declared" if every
-            source has a cost, or else "cpu". Give measured seconds to `tell`.
-        strategy, strategy_options: As for `optimize`.
-
-    >>> optimizer = Optimizer(Problem({"x": (0, 1)}, [Source("rig", None, cost=1)]), budget=15)
-    >>> while queries := optimizer.ask():
-    ...     for query in queries:
-    ...         evaluation = optimizer.tell(query, (query.parameters["x"] - 0.3) ** 2)
-    >>> optimizer.result().best_value < 0.01
-    True
-
-    `ask`, `tell` and `result` are its whole public interface.
+    The driver and the public `Optimizer`, which adds ask and tell, both build on it.
     """
 
     def __init__(
@@ -82,63 +65,7 @@ class Optimizer:
         self.dropped: set[str] = set()
         self._next_id = 0
 
-    def ask(self, count: int = 1) -> list[Query]:
-        """Return a list of up to `count` queries, chosen in the light of those still running.
-
-        Evaluate each one's `source` at its `parameters`, and `tell` the value. An empty list means
-        that nothing is both useful and affordable for now; a further result may change that.
-
-        >>> optimizer = Optimizer(Problem({"x": (0, 1)}, [Source("rig", None, cost=1)]), budget=1)
-        >>> [(query.source, query.parameters) for query in optimizer.ask(4)]
-        [('rig', {'x': 0.5})]
-        >>> optimizer.ask()
-        []
-        """
-        workers = len(self.history.running) + whole_number("count", count, least=0)
-        room = dict.fromkeys(self.history.source_index, count)
-        # Copies, which the caller is free to change.
-        return deepcopy(self.propose_batch(count, workers=workers, room=room))
-
-    def tell(
-        self,
-        query: Query,
-        value: float | Mapping[str, Any] | Outcome | None,
-        *,
-        cost: float | None = None,
-    ) -> Evaluation:
-        """Report the result of a query, in any order, and return its `Evaluation`.
-
-        Args:
-            query: One that `ask` returned, and that has not been told yet.
-            value: A number, a mapping of outputs or an `Outcome`. None, NaN or infinity is a
-                failure, and is charged too.
-            cost: What it cost. By default the declared cost is charged, or else the predicted one.
-
-        >>> optimizer = Optimizer(Problem({"x": (0, 1)}, [Source("rig", None, cost=1)]))
-        >>> [query] = optimizer.ask()
-        >>> evaluation = optimizer.tell(query, 0.7, cost=2.5)
-        >>> evaluation.status, evaluation.value, evaluation.cost
-        ('ok', 0.7, 2.5)
-        """
-        asked = self.history.running.get(query.id) if isinstance(query, Query) else None
-        if asked is None or asked.source != query.source:
-            raise InputError(f"expected a query that was asked and not yet told, got {query!r}")
-        measurement = interpret(query.id, value)
-        if cost is not None:
-            reported = positive_number("cost", cost, or_zero=True)
-            measurement = replace(measurement, reported_cost=reported)
-        evaluation = self.appraise(measurement)
-        self.record(evaluation)
-        return evaluation
-
     def result(self) -> Result:
-        """Return the run so far as a `Result`. The search can go on afterwards.
-
-        >>> optimizer = Optimizer(Problem({"x": (0, 1)}, [Source("rig", None, cost=1)]))
-        >>> evaluation = optimizer.tell(optimizer.ask()[0], 0.7)
-        >>> optimizer.result().best_value
-        0.7
-        """
         with isolated():
             insight = self.strategy.insight()
         return Result(
@@ -157,8 +84,6 @@ class Optimizer:
             insight=insight,
         )
 
-    # The rest serves the driver, and is not part of the public interface.
-
     @property
     def remaining(self) -> float:
         """The budget that is neither spent nor in flight: 0 if used up, negative if exceeded.
@@ -170,21 +95,19 @@ class Optimizer:
         left, slack = self.budget - self.spent - self.history.in_flight, ROUNDING * self.budget
         return 0.0 if abs(left) <= slack else left + slack
 
-    def propose(
-        self, *, workers: int, room: Iterable[str] | None = None, allowance: float = math.inf
-    ) -> Query | None:
-        """One query on a source that has room, or None if none is both useful and affordable."""
-        free = dict.fromkeys(self.history.source_index if room is None else room, 1)
-        return next(
-            iter(self.propose_batch(1, workers=workers, room=free, allowance=allowance)), None
-        )
-
     def propose_batch(
-        self, count: int, *, workers: int, room: Mapping[str, int], allowance: float = math.inf
+        self,
+        count: int,
+        *,
+        workers: int,
+        room: Mapping[str, int],
+        allowance: float = math.inf,
+        hurried: bool = False,
     ) -> list[Query]:
         """Up to `count` queries that are chosen together, with at most `room` on each source.
 
-        The strategy plans as if no more than `allowance` were left.
+        The strategy plans as if no more than `allowance` were left. It is `hurried` if its own
+        time is what the workers wait for.
         """
         queries: list[Query] = []
         names, free = [each.source.name for each in self.history.ladder], Counter(room)
@@ -195,7 +118,7 @@ class Optimizer:
             rng, asked = np.random.default_rng([self.seed, self._next_id]), len(queries)
             remaining = min(self.remaining, allowance)
             request = ProposalRequest(
-                sources, remaining, workers, rng, self._next_id, count - asked
+                sources, remaining, workers, rng, self._next_id, count - asked, hurried
             )
             with isolated(int(rng.integers(2**63))):
                 for proposal in self.strategy.propose_batch(request) if sources else ():

@@ -81,7 +81,7 @@ class CostModel:
             return DISPATCH_SECONDS * min(weights[source] / min(weights), PRIOR_RATIO)
         cheapest = min(known, key=known.__getitem__)
         # A guess must never put a source out of reach, or it would stay a guess.
-        being_measured = source in map(self.history.ladder.nearest, self.history.running.values())
+        being_measured = source in map(self.history.source_of, self.history.running.values())
         ratio = min(weights[source] / weights[cheapest], PRIOR_RATIO if being_measured else 1.0)
         return max(ratio * known[cheapest], DISPATCH_SECONDS)
 

@@ -4,7 +4,6 @@ import numpy as np
 
 from cages_dist.core.space import Array
 from cages_dist.search import constants
-from cages_dist.search.models.linear import cholesky, solve_lower
 from cages_dist.search.models.local_gp import Gradient, LocalGP, Points
 
 
@@ -30,8 +29,10 @@ class EntropyGain:
         self._known, prior = gp.whiten(points), gp.kernel.variance(points.source)
         cross = gp.kernel.with_gradient(gradient.point, points) @ axes
         cross -= self._known.T @ (gradient.whitened @ axes)
-        factor = cholesky(gradient.covariance(axes) + harmless, gradient.prior_variance(axes))
-        self._explained = solve_lower(factor, cross.T)
+        # Where the data leave next to no doubt, rounding may have made some of it negative.
+        doubts, directions = np.linalg.eigh(gradient.covariance(axes) + harmless)
+        doubts = np.abs(doubts) + constants.JITTERS[0] * gradient.prior_variance(axes).mean()
+        self._explained = (cross @ directions / np.sqrt(doubts)).T
         self._floor = noise + constants.JITTERS[0] * prior
         variance = np.maximum(prior - (self._known**2).sum(axis=0), 0) + self._floor
         # As things are, and if the gradient were known: variances (2, m) and factors (2, k, m).
@@ -45,10 +46,12 @@ class EntropyGain:
 
     def observe(self, index: int) -> None:
         """Allow for an observation of that point, whatever its value will be."""
-        point = Points(*(part[[index]] for part in self._points))
+        point = Points(self._points.x[[index]], self._points.source[[index]])
         column = self._kernel(point, self._points)[0] - self._known[:, index] @ self._known
         columns = np.array([column, column - self._explained[:, index] @ self._explained])
         columns -= np.einsum("tk,tkm->tm", self._factors[..., index], self._factors)
-        columns /= np.sqrt(np.maximum(self._variances[:, [index]], self._floor[index]))
+        deviations = np.sqrt(np.maximum(self._variances, self._floor))
+        # No correlation exceeds 1, but rounding errors would grow from one row to the next.
+        columns = (columns / deviations[:, [index]]).clip(-deviations, deviations)
         self._variances -= columns**2
         self._factors = np.concatenate([self._factors, columns[:, None]], axis=1)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Self, overload
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import lapack
 
 from cages_dist.core.space import Array
@@ -38,7 +39,7 @@ class Diagonal:
 Matrix = Array | Diagonal
 
 
-def rows(matrix: Matrix, chosen: Array | None = None) -> Array:
+def rows(matrix: Matrix, chosen: NDArray[np.intp] | None = None) -> Array:
     """The `chosen` rows in full, or all of them."""
     if not isinstance(matrix, Diagonal):
         return matrix if chosen is None else matrix[chosen]

@@ -102,7 +102,8 @@ class Gradient(NamedTuple):
 
     def variance(self, axes: Matrix) -> Array:
         """Shape (r,)."""
-        return np.abs(self.prior_variance(axes) - ((self.whitened @ axes) ** 2).sum(axis=0))
+        known: Array = ((self.whitened @ axes) ** 2).sum(axis=0)
+        return np.abs(self.prior_variance(axes) - known)
 
     def covariance(self, axes: Array) -> Array:
         """Shape (r, r)."""

@@ -27,7 +27,7 @@ class ProposalRequest:
     `sources` are those that may be asked now.
     `remaining` is the budget less what is spent or in flight. `rng` depends only on the seed and
     the query's `id`, so a resumed run draws what the uninterrupted one would have.
-    `count` queries are wanted now.
+    `count` queries are wanted now. If `hurried`, the strategy's own time is holding the run up.
     """
 
     sources: tuple[int, ...]
@@ -36,6 +36,7 @@ class ProposalRequest:
     rng: np.random.Generator
     id: int
     count: int = 1
+    hurried: bool = False
 
 
 @dataclass(frozen=True)

@@ -68,8 +68,9 @@ def check(context: SearchContext, search: Search, model: LocalModel) -> Proposal
     in_flight = sum(query.role == "check" for query in context.running)
     if in_flight > context.request.workers // constants.WORKERS_PER_CHECK:
         return None
-    asked = [query.id for query in context.running if history.problem.criteria.is_target(query)]
-    last = max([history.id[paid[history.source[paid] == TARGET]].max(initial=-1), *asked])
+    last = max(
+        [history.id[paid[history.source[paid] == TARGET]].max(initial=-1), *context.on_target]
+    )
     since = history.id[paid] > last
     plateau = is_plateau(history.loss[paid[since]])
     patience = constants.MIN_PATIENCE if plateau else search.patience
@@ -107,7 +108,7 @@ def at_centre(context: SearchContext, search: Search) -> Proposal | None:
 def last_check(context: SearchContext, model: LocalModel) -> Proposal | None:
     """Spend what was kept back on the best guess, once the cheap results are in."""
     history, request = context.history, context.request
-    waiting = not all(map(history.problem.criteria.is_target, context.running))
+    waiting = len(context.running) > len(context.on_target)
     if waiting or TARGET not in request.sources:
         return None
     best, untested = history.best_row(), any(each.noisy is None for each in history.limits)

@@ -39,6 +39,7 @@ class SearchContext:
     `price` (M,), `spending` by paid row, `spent` and `left` count evaluations of the target, and
     nothing in them is free. `span` is the number of dimensions that one step goes by. The search's
     share of the workers fills so many `lanes` of `lane` queries. It proposes `count` at most.
+    `on_target` are the ids of those of its `running` queries that are on the target.
     """
 
     def __init__(
@@ -48,7 +49,6 @@ class SearchContext:
         request: ProposalRequest,
         index: int,
         search: Search,
-        active: int = 1,
     ) -> None:
         self.history, self.costs, self.request, self.index = history, costs, request, index
         self.dimensions, centre = history.space.dimensions, np.array(search.centre)
@@ -63,8 +63,9 @@ class SearchContext:
             (history.source[own] == TARGET) & history.ok[own] & history.allowed[own]
         ]
         self.running = [query for query in history.running.values() if query.search == index]
+        self.on_target = [query.id for query in self.running if history.source_of(query) == TARGET]
         self.lane = lane = constants.LANE * (history.slopes + 1)
-        self.lanes = max(request.workers // active // lane, 1)
+        self.lanes = max(request.workers // lane, 1)
         self.count = min(request.count, lane, constants.PROBES_AT_ONCE)
         self.cost = np.array([costs.at(centre, each) for each in history.sources])
         exact = costs.unit == "declared" and not callable(history.problem.target.cost)

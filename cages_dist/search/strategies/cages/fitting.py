@@ -25,18 +25,22 @@ def updated_fit(window: Window, last: Fit | None) -> Fit:
     """The last fit, or a new one if enough has been learnt since."""
     if last is None:
         return new_fit(window, None, cold=True)
-    new = window.rows >= last.fitted_at
+    new, rows, crowd = window.rows >= last.fitted_at, len(window.history), window.region.crowd
     target = new[window.source == TARGET]
     overturning = target.sum() > constants.TARGET_REFIT_SHARE * len(target)
-    if new.mean() < constants.REFIT_SHARE and not overturning:
+    enough = new.mean() >= constants.REFIT_SHARE or overturning
+    if not enough or rows - last.fitted_at < constants.REFIT_ROUNDS * crowd:
         return last
-    return new_fit(window, last, cold=(window.rows >= last.cold_at).mean() > constants.COLD_SHARE)
+    renewed = (window.rows >= last.cold_at).mean() > constants.COLD_SHARE
+    return new_fit(
+        window, last, cold=renewed and rows - last.cold_at > constants.COLD_ROUNDS * crowd
+    )
 
 
 def new_fit(window: Window, last: Fit | None, *, cold: bool) -> Fit:
     """The most probable hyperparameters from the `last` ones and, if `cold`, from afresh too."""
     history, rows = window.history, len(window.history)
-    units = [_unit(window, source) for source in history.sources]
+    units = units_of(window)
     prior, spread = prior_for(window, units)
     before, starts = hyperparameters(history, last), []
     if last and last.units == units:
@@ -114,6 +118,10 @@ def _cold_starts(window: Window, prior: Prior, before: Hyperparameters) -> list[
 
 def _size(values: Array) -> float:
     return math.sqrt(np.vdot(values, values) / values.size)
+
+
+def units_of(window: Window) -> list[float]:
+    return [_unit(window, source) for source in window.history.sources]
 
 
 def _unit(window: Window, source: int) -> float:

@@ -2,6 +2,7 @@
 
 A source that does not would still bend the lengthscales and the metric, which all sources share.
 Each quantity has hearings of its own: a source may be right about lift, and wrong about drag.
+The target's coarse rungs have none: each adds little beside the rest, yet any may be needed later.
 """
 
 import math
@@ -31,15 +32,14 @@ def hear_sources(context: SearchContext, search: Search) -> Search:
         windows_of(context.history, context.own, search)[count:] if context.history.limits else []
     )
     for quantity in [*range(count), *(each.number for each in near)]:
-        for source in range(TARGET + 1, len(context.history.problem.sources)):
-            search = _hear(context, search, quantity, source)
+        for source in context.history.problem.sources[1:]:
+            search = _hear(context, search, quantity, context.history.ladder.of(source.name))
     return search.but(heard_at=len(context.verified))
 
 
-def _hear(context: SearchContext, search: Search, quantity: int, source: int) -> Search:
-    history, belief = context.history, search.belief(quantity)
+def _hear(context: SearchContext, search: Search, quantity: int, rungs: list[int]) -> Search:
+    history, belief, source = context.history, search.belief(quantity), rungs[0]
     trust, key, was_ignored = belief.trust, str(source), source in belief.trust.ignored
-    rungs = history.ladder.of(history.problem.sources[source].name)
     trusting = trust.but(ignored=[each for each in trust.ignored if each not in rungs])
     with_it = Window(history, context.own, TrustRegion(history, search), quantity, trusting)
     its = np.isin(with_it.source, rungs)

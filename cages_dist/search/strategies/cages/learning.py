@@ -79,7 +79,10 @@ def _after_result(context: SearchContext, search: Search, model: LocalModel, row
             move = np.subtract(search.centre, search.anchor or search.start)
             travelled = model.region.radii(model.centre + move)
             factor = max(factor, min(constants.GROW * float(travelled), constants.GROW))
-        search = _resized(context, search, model, factor)
+        # Steps that were in flight together all tell of the same radius, so only one shrinks it.
+        if factor >= 1 or history.id[row] >= search.shrunk_at:
+            search = _resized(context, search, model, factor)
+            search = search.but(shrunk_at=context.request.id) if factor < 1 else search
         return search.but(probes=0, failed=not worked, anchor=search.centre)
     if role == "gradient":
         # Twice what a gradient takes has turned up no step at all, as in a corner.

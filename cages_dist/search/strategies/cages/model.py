@@ -1,10 +1,11 @@
 """What a search believes nearby, about its objectives and its limits together."""
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import expit
 
 from cages_dist.core.space import Array
 from cages_dist.search import constants
@@ -121,6 +122,10 @@ class LocalModel:
         """In radii: how far the centre is from keeping all limits, with room for doubt."""
         return float(self._shortfall({each: each.no_change for each in self.limits}, safety)[0])
 
+    def shortfall_at(self, points: Array) -> Array:
+        """The same (m,) at points (m, d)."""
+        return self._shortfall({each: each.change(points) for each in self.limits})
+
     def _shortfall(self, changes: dict[OutputModel, Change], safety: float | None = None) -> Array:
         """The same (m,) after each limit's change to m points."""
         worst = np.zeros(1)
@@ -142,6 +147,17 @@ class LocalModel:
         levelled = (each for each, _ in self.stakes if fitting or each in self.limits)
         doubts = (each.no_change.value_variance[0] ** 0.5 / each.typical_slope for each in levelled)
         return float(max(doubts, default=0))
+
+    def chance_of_working(self, points: Array) -> Array:
+        """The target's (m,), at points (m, d)."""
+        if not self.failures:
+            return np.ones(len(points))
+        return np.asarray(expit(-self.failures.log_odds(self.lead.at(points))))
+
+    def chance_of_keeping_limits(self, points: Array) -> Array:
+        """The same."""
+        chances = (each.chance_positive(points) for each in self.limits)
+        return math.prod(chances, start=np.ones(len(points)))
 
     def informing(self, sources: list[int]) -> list[int]:
         """Those of the `sources` that tell about something that matters here."""
@@ -172,10 +188,7 @@ class LocalModel:
             if each.window.quantity.noisy is False:
                 chance *= each.window.quantity.badness[rows] <= 0
             else:
-                change, _, variance = each.change(history.x[rows])
-                doubt = np.outer(np.sqrt(variance), each.scales) + np.finfo(float).tiny
-                with np.errstate(over="ignore"):
-                    chance *= ndtr((each.at_centre + change) / doubt).prod(axis=1)
+                chance *= each.chance_positive(history.x[rows])
         return min(map(Estimate, rows.tolist(), loss.tolist(), chance.tolist()), key=Estimate.rank)
 
 

@@ -4,6 +4,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from cages_dist.core.space import Array
 from cages_dist.search import constants
@@ -104,6 +105,13 @@ class OutputModel:
     @cached_property
     def no_change(self) -> Change:
         return self.change(self.centre[None])
+
+    def chance_positive(self, points: Array) -> Array:
+        """That all the target's elements are at least 0, shape (m,), at points (m, d)."""
+        change, _, variance = self.change(points)
+        doubt = np.outer(np.sqrt(variance), self.scales) + np.finfo(float).tiny
+        with np.errstate(over="ignore"):
+            return np.asarray(ndtr((self.at_centre + change) / doubt).prod(axis=1))
 
     def learnt_about_change(self, point: Array, sources: list[int]) -> Array:
         """How much of the variance of the change to `point` (d,) each source would remove."""

@@ -102,7 +102,7 @@ def _awaiting_running(context: SearchContext, model: OutputModel) -> LocalGP:
     """
     history, window = context.history, model.window
     running = context.running[-constants.WINDOW_SIZE[1] :]
-    awaited = [(history.position(each), history.ladder.nearest(each)) for each in running]
+    awaited = [(history.position(each), history.source_of(each)) for each in running]
     near = {
         *window.source[window.radii < constants.LEVEL_REACH],
         *(source for _, source in awaited),
@@ -126,7 +126,7 @@ def _axes(
     if not isinstance(axes, Diagonal):
         return axes[:, ~context.history.space.categorical]
     moves = axes @ context.request.rng.standard_normal((context.dimensions, most))
-    leaning = sum(weights[at] * each.covariance_times(moves) for at, each in enumerate(gradients))
+    leaning: Array = np.tensordot(weights, [each.covariance_times(moves) for each in gradients], 1)
     return axes @ orthonormal((axes @ leaning).T)
 
 

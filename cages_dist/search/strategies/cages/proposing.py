@@ -17,7 +17,7 @@ from cages_dist.core.space import Array
 from cages_dist.search import constants
 from cages_dist.search.history import TARGET
 from cages_dist.search.strategies.base import Proposal
-from cages_dist.search.strategies.cages import blind, checks, front, screen, survey
+from cages_dist.search.strategies.cages import blind, checks, front, screen, survey, wide
 from cages_dist.search.strategies.cages.context import SearchContext
 from cages_dist.search.strategies.cages.model import LocalModel
 from cages_dist.search.strategies.cages.probe import best_probes
@@ -33,6 +33,8 @@ def next_queries(
         return [opening]
     if search.ended:
         return _listed(None if search.aim else checks.at_centre(context, search))
+    if search.aim and not context.index and (sweep := wide.sweep(context)):
+        return [sweep]
     if context.history.space.choices:
         return _with_choices(context, search, model)
     return _local_queries(context, search, model)
@@ -42,7 +44,7 @@ def _with_choices(
     context: SearchContext, search: Search, model: LocalModel | None
 ) -> list[Proposal]:
     """The screen has its share of the turns, and those that the search has no use for."""
-    if screen.is_due(context) and (proposal := screen.sample(context, search)):
+    if screen.is_due(context, search) and (proposal := screen.sample(context, search)):
         return [proposal]
     if not context.history.space.categorical.all():
         local = _local_queries(context, search, model)
@@ -57,7 +59,7 @@ def _local_queries(
     if search.survey and search.surveying:
         return _listed(survey.sample(context, search.survey))
     if model is None or (context.affordable and blind.is_lost(context, model)):
-        return _listed(blind.scatter(context, search))
+        return blind.scatter(context, search)
     sources = model.informing(context.affordable)
     if not sources:
         return _listed(checks.last_check(context, model))
@@ -83,7 +85,7 @@ def _step_or_probes(
     history, heading = context.history, model.centre
     # A step in flight is not waited for, but the next one needs news of its own.
     in_flight = sum(query.role == "step" for query in context.running)
-    ready = search.probes >= max(in_flight * (1 + context.span // 2), search.failed)
+    ready = search.probes >= max(in_flight * (1 + history.slopes // 2), search.failed)
     informed = len(context.own) > constants.FIRST_RESULTS * context.span
     if informed and (ready or context.running):
         point = best_step(model, constants.STEP_CAUTION)
@@ -126,12 +128,11 @@ def _target_share(context: SearchContext, search: Search, sources: list[int]) ->
     crowded = len(context.running) + context.count > 2
     if sources == [TARGET] or not crowded:
         return context.count
-    busy = sum(map(context.history.problem.criteria.is_target, context.running))
     most = context.lane
     if search.patience >= constants.FIRST_PATIENCE:
         ample = context.left >= constants.PARALLEL_BUDGET
-        most = min(most, ample * context.request.workers // constants.WORKERS_PER_TARGET)
-    return most - busy
+        most = min(most, ample * context.request.workers // constants.WORKERS_PER_CHECK)
+    return most - len(context.on_target)
 
 
 def _is_long(model: LocalModel, point: Array, predicted_decrease: float) -> bool:

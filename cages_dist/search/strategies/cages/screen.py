@@ -1,31 +1,28 @@
 """How a search tries other alternatives of its choices, which have no slope to follow.
 
-A second, wide model sees every alternative. A choice is one-hot, so its metric gives each
-alternative a latent position. The screen asks where that model expects most improvement, and the
-search moves to any point that is surely better than its centre.
+It asks where the wide model expects most improvement, and the search moves to any point that is
+surely better than its centre.
 """
 
 import numpy as np
-from scipy.special import expit, ndtr
+from numpy.typing import NDArray
+from scipy.special import ndtr
 
 from cages_dist.core.space import Array
 from cages_dist.search import constants
 from cages_dist.search.history import TARGET, History, Indices
 from cages_dist.search.strategies.base import Proposal
 from cages_dist.search.strategies.cages.context import SearchContext
-from cages_dist.search.strategies.cages.fitting import kept_fit, updated_fit
-from cages_dist.search.strategies.cages.model import LocalModel, model_of
-from cages_dist.search.strategies.cages.state import Belief, Search
-
-ROLE = "screen"
+from cages_dist.search.strategies.cages.state import Search
+from cages_dist.search.strategies.cages.wide import ROLE, bred, fits_of, sweep, wide_model
 
 
 def reconsidered(context: SearchContext, search: Search) -> Search:
     """With the wide model's fits up to date, and at another point if that is surely better."""
     history = context.history
-    if not (model := _wide_model(context, search, refit=True)):
+    if not (model := wide_model(context, search, refit=True)):
         return search
-    search = search.but(wide_fits={str(each.window.number): each.fit for each in model.outputs})
+    search = search.but(wide_fits=fits_of(model))
     rows = np.intersect1d(model.lead.window.rows, context.anywhere)
     rows = rows[history.allowed[rows] & _is_elsewhere(context, history.x[rows])]
     if not len(rows):
@@ -37,26 +34,28 @@ def reconsidered(context: SearchContext, search: Search) -> Search:
     return search.moved(history.x[rows[score.argmin()]], context.diagonal(constants.FIRST_RADIUS))
 
 
-def is_due(context: SearchContext) -> bool:
+def is_due(context: SearchContext, search: Search) -> bool:
     """At first the screen has all the spending, then a share, and none near the end."""
     history, target = context.history, context.cost[TARGET]
-    records = [*history.evaluations[history.earlier :], *history.running.values()]
-    costs = [each.predicted_cost or 0.0 for each in records]
-    prices = np.maximum(np.divide(costs, target), constants.MIN_PRICE)
-    screens = prices[[each.role == ROLE for each in records]]
+    paid = [(each.role, each.cost) for each in history.evaluations[history.earlier :]]
+    paid += [(each.role, each.predicted_cost) for each in history.running.values()]
+    prices = np.maximum(np.divide([cost for _, cost in paid], target), constants.MIN_PRICE)
+    screens = prices[[role == ROLE for role, _ in paid]]
     budget = prices.sum() + context.left
     if context.left < constants.SCREEN_END * min(budget, np.finfo(float).max):
         return False
     few = len(screens) < constants.FIRST_SCREENS * context.dimensions
     opening = few and screens.sum() < constants.FIRST_SCREEN_SHARE * budget
-    return bool(opening or screens.sum() < constants.SCREEN_SHARE * prices.sum())
+    settled = search.radius < context.diagonal(constants.COLLAPSE * constants.FIRST_RADIUS)
+    share = constants.SETTLED_SHARE if settled else constants.SCREEN_SHARE
+    return bool(opening or screens.sum() < share * prices.sum())
 
 
 def sample(context: SearchContext, search: Search, *, idle: bool = False) -> Proposal | None:
     """The most promising point elsewhere. Unless the search is `idle`, it has to promise a gain."""
-    if not context.affordable or (untried := _untried(context)):
-        return untried if context.affordable else None
-    model = _wide_model(context, search, refit=False)
+    if opening := sweep(context):
+        return opening
+    model = wide_model(context, search, refit=False)
     if not (model and (sources := model.informing(context.affordable))):
         return None
     history, rows = context.history, model.lead.window.rows
@@ -65,19 +64,16 @@ def sample(context: SearchContext, search: Search, *, idle: bool = False) -> Pro
     parents = np.vstack(
         [context.centre, history.x[_best_of_each(history, rows[known[1:].argsort()])]]
     )
-    for spread in constants.SCREEN_SPREADS:
-        points = np.vstack([parents, _mutants(context, parents, spread)])
-        points = points[_is_elsewhere(context, points)]
-        if not len(points):
-            return None
+
+    def promise(points: Array) -> Array:
         mean, deviation = model.change(points)
-        promise = _expected_improvement(known.min() - mean, deviation)
-        if model.failures:
-            promise *= expit(-model.failures.log_odds(model.lead.at(points)))
-        order = (-promise).argsort(kind="stable")
-        parents = points[order[: constants.SCREEN_PARENTS]]
+        gain = _expected_improvement(known.min() - mean, deviation)
+        return gain * model.chance_of_working(points) * _is_elsewhere(context, points)
+
+    points = bred(context, parents, promise)
+    mean, deviation = model.change(points)
     hopeful = idle | (mean - constants.OPTIMISM * deviation < known.min())
-    for point in points[order[hopeful[order]]]:
+    for point in points[hopeful & _is_elsewhere(context, points)]:
         ranked = model.judges(point, 0.0, sources, context.price)
         if proposal := context.first_open(
             [point], ranked, ROLE, again=bool(history.noisy) and not context.running
@@ -86,40 +82,7 @@ def sample(context: SearchContext, search: Search, *, idle: bool = False) -> Pro
     return None
 
 
-def _untried(context: SearchContext) -> Proposal | None:
-    """An alternative that nothing has been asked about, on the cheapest source that works."""
-    history, space = context.history, context.history.space
-    asked = np.vstack([history.x, *map(history.position, history.running.values())])
-    points = []
-    for part in space.choices:
-        for alternative in np.flatnonzero(~asked[:, part].any(axis=0)):
-            points.append(context.centre.copy())
-            points[-1][part] = np.eye(part.stop - part.start)[alternative]
-    if not points:
-        return None
-    moved = history.domain.admit(np.array(points), context.centre)
-    kept = moved[(moved == points)[:, space.categorical].all(axis=1)]
-    return context.first_open(kept, [min(context.affordable, key=context.price.__getitem__)], ROLE)
-
-
-def _wide_model(context: SearchContext, search: Search, *, refit: bool) -> LocalModel | None:
-    history = context.history
-    # Of each cluster, the best point of each source stands for the rest.
-    rows = np.argsort(context.loss, kind="stable")
-    cells = np.column_stack([history.source, history.x // constants.SCREEN_CELL])[rows]
-    rows = np.sort(rows[np.unique(cells, axis=0, return_index=True)[1]])
-    beliefs = {
-        str(number): Belief(
-            fit=search.wide_fits.get(str(number)), trust=search.belief(number).trust
-        )
-        for number in range(len(history.quantities))
-    }
-    radius = context.diagonal(constants.SCREEN_RADIUS)
-    wide = search.but(radius=radius, beliefs=beliefs, crowd=constants.SCREEN_WINDOW)
-    return model_of(history, rows, wide, updated_fit if refit else kept_fit)
-
-
-def _is_elsewhere(context: SearchContext, points: Array) -> Array:
+def _is_elsewhere(context: SearchContext, points: Array) -> NDArray[np.bool_]:
     """Which points (m, d) are beyond the reach of the search's own steps."""
     near = context.diagonal(constants.SCREEN_NEAR)
     other = (points != context.centre)[:, context.history.space.categorical].any(axis=1)
@@ -129,19 +92,7 @@ def _is_elsewhere(context: SearchContext, points: Array) -> Array:
 def _best_of_each(history: History, rows: Indices) -> Indices:
     """The first few of the `rows` that differ in their choices."""
     _, first = np.unique(history.x[rows][:, history.space.categorical], axis=0, return_index=True)
-    return rows[np.sort(first)[: constants.SCREEN_PARENTS]]
-
-
-def _mutants(context: SearchContext, parents: Array, spread: float) -> Array:
-    """Points (m, d) near the `parents` (k, d), each with about one choice made anew."""
-    space, rng, count = context.history.space, context.request.rng, constants.SCREEN_CANDIDATES
-    points = parents[np.arange(count) % len(parents)]
-    scales = np.maximum(spread * rng.random((count, 1)), space.resolution(context.centre) / 2)
-    moved = points + ~space.categorical * scales * rng.standard_normal(points.shape)
-    for part in space.choices:
-        anew = rng.random(count) < 1 / (1 + len(space.choices))
-        moved[anew, part] = rng.random((anew.sum(), part.stop - part.start))
-    return context.history.domain.admit(moved, context.centre)
+    return rows[np.sort(first)[: constants.BREEDING_PARENTS]]
 
 
 def _expected_improvement(gain: Array, deviation: Array) -> Array:

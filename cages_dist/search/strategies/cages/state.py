@@ -86,7 +86,8 @@ class Search(Frozen):
     spend between checks. A search has at most one `survey`, and is `past_survey` once that has
     begun or been ruled out. On a noisy target, `estimate` is its most promising evaluation.
     `reopened_at` holds the integers at which it last widened its region again.
-    `crowd` counts the queries that were in flight beside its latest result.
+    `crowd` counts the queries that were in flight beside its latest result, and `shrunk_at` is the
+    id of the first that was asked after a step last shrank the radius.
     `beliefs`, and the screen's `wide_fits`, are by the number of the quantity. An `aim` is for
     several objectives.
     """
@@ -103,6 +104,7 @@ class Search(Frozen):
     failed: bool = False
     anchor: list[float] | None = None
     crowd: int = 0
+    shrunk_at: int = 0
     patience: float = constants.FIRST_PATIENCE
     reopened_at: list[float] | None = None
     survey: Survey | None = None

@@ -45,11 +45,10 @@ def best_step(model: LocalModel, caution: float, reach: float = 1.0) -> Array:
     stiffness = constants.BOUND_PENALTY * np.maximum(1, np.abs(slope) * widths / size) / widths**2
 
     def objective(u: Array, low: Array, high: Array) -> tuple[float, Array]:
-        (value, slope), move = bound(reach * u), axes @ u
+        (value, inner), move = bound(reach * u), axes @ u
         outside, beyond = max(float(u @ u) - 1, 0.0), move - np.minimum(np.maximum(move, low), high)
-        value = value / size + outside**2 + (stiffness * beyond) @ beyond
-        slope = reach * slope / size + 4 * outside * u + 2 * (stiffness * beyond) @ axes
-        return value, slope
+        value = value / size + outside**2 + float((stiffness * beyond) @ beyond)
+        return value, reach * inner / size + 4 * outside * u + 2 * (stiffness * beyond) @ axes
 
     def solve(start: Array, low: Array, high: Array) -> Array:
         options = {"maxfun": constants.STEP_EVALUATIONS, "ftol": constants.STEP_TOLERANCE}

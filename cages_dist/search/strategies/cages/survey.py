@@ -33,6 +33,13 @@ def considered(context: SearchContext, search: Search) -> Search:
     needed = max(constants.SURVEY_EVALUATIONS * context.dimensions, lines / constants.LINE_SHARE)
     complete = np.all([history.gives(each) for each in history.quantities], axis=0)
     upright = [each for each in context.affordable if fit.units[each] > 0 and complete[each]]
+    # A setting that the steps have left behind is too coarse to go by.
+    steps = [row for row in context.own if history.evaluations[row].role == "step"]
+    upright = [
+        each
+        for each in upright
+        if not history.ladder[each].is_coarse or each >= np.median(history.source[steps[-5:]])
+    ]
     source = min(upright, key=lambda each: context.price[each], default=None)
     early = context.spent < constants.SURVEY_SHARE * horizon / 2
     if (

@@ -53,6 +53,17 @@ class Window:
         narrowed._hold(self.rows[kept], self.radii[kept])
         return narrowed
 
+    def tempered(self, units: Sequence[float]) -> Self:
+        """With the worse half of a loss on a log scale, so that it does not drown the rest."""
+        sign = np.sign(np.take(units, self.source))[:, None]
+        loss = sign * self.deviation
+        knee = max(float(np.median(loss)), 0)
+        if not (width := knee - loss.min()):
+            return self
+        excess, tempered = (loss - knee).clip(0), copy(self)
+        tempered.deviation = sign * (loss - excess + width * np.log1p(excess / width))
+        return tempered
+
     def observations(
         self, units: Sequence[float], spread: float, *, sketched: bool = False
     ) -> Observations:
