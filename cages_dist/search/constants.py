@@ -200,8 +200,10 @@ FIT_GAIN = 0.2
 TILT = 0.3
 # And this much beside the one whose end is sought: the very end is a poor trade.
 END_TILT = 0.15
-# The ends are bred with these penalties for each radius beyond a limit, and these deviations.
-END_SCHEDULE = ((0.5, 0.6), (1, 0.4), (2, 0.3), (4, 0.2), (8, 0.1), (30, 0.05))
+# An end has to have this chance of being feasible. At a corner of several limits, it is small.
+END_CHANCE = 0.02
+# Each side of a gap is widened by this share of the longest, as a flat one would dominate.
+GAP_ROUNDING = 0.2
 # Volume counts up to this share of the front's extent beyond its ends.
 FRONT_MARGIN = 0.3
 # A point promises its expected losses less this many deviations,

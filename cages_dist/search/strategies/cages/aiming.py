@@ -7,15 +7,15 @@ volume that the front dominates.
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cages_dist.core.space import Array
 from cages_dist.search import constants
-from cages_dist.search.history import History
+from cages_dist.search.history import TARGET, History
 from cages_dist.search.hypervolume import OpenVolume
 from cages_dist.search.strategies.cages import wide
-from cages_dist.search.strategies.cages.context import SearchContext
-from cages_dist.search.strategies.cages.merit import losses_of
+from cages_dist.search.strategies.cages.context import SearchContext, is_plateau
+from cages_dist.search.strategies.cages.limited_step import limited_step
+from cages_dist.search.strategies.cages.merit import Blend, losses_of
 from cages_dist.search.strategies.cages.model import LocalModel
 from cages_dist.search.strategies.cages.state import Aim, Search
 
@@ -69,9 +69,8 @@ def _most_promising(
     context: SearchContext, model: LocalModel, taken: Array, zoom: float, hope: float
 ) -> tuple[Array, Aim] | None:
     """The point (d,) that promises most volume beside the losses `taken` (n, k), and its aim."""
-    history, rows = context.history, model.lead.window.rows
-    parents = np.vstack([model.centre, history.x[rows[history.allowed[rows]]]])
-    ends, expected = _ends(context, model, parents, taken, zoom)
+    history = context.history
+    ends, expected = _ends(context, model, taken, zoom)
     ideal, ranges = expected.min(axis=0), np.ptp(expected, axis=0)
     # Objectives that agree still need a box to be measured in.
     ranges = np.maximum(ranges, constants.WIDE_CELL**2 * _slopes(model))
@@ -85,42 +84,39 @@ def _most_promising(
     best = wide.bred(context, np.vstack([ends, front]), promise, zoom)[:1]
     if not promise(best)[0] > 0:
         return None
-    [losses] = _losses(model, best, hope)
+    sides = np.minimum(volume.widths(_losses(model, best, hope)[0]) / ranges, 1)
     # The promise lies in the middle of its gap.
-    gap = 2 * np.minimum(volume.widths(losses), ranges)
-    return best[0], Aim(tilt=[constants.TILT] * len(gap), promise=losses.tolist(), gap=gap.tolist())
+    gap = 2 * (sides + constants.GAP_ROUNDING * sides.max()) * ranges
+    tilt, [expected] = [constants.TILT] * len(gap), _losses(model, best, 0)
+    return best[0], Aim(tilt=tilt, promise=expected.tolist(), gap=gap.tolist())
 
 
 def _ends(
-    context: SearchContext, model: LocalModel, parents: Array, taken: Array, zoom: float
+    context: SearchContext, model: LocalModel, taken: Array, zoom: float
 ) -> tuple[Array, Array]:
-    """Points (m, d) that the model expects on the front, and the losses (k, k) at its ends."""
-    count = taken.shape[1]
-    between = context.request.rng.dirichlet(np.ones(count), 2 * count)
-    tilts = np.vstack([np.eye(count).clip(constants.END_TILT), between])
-    weights, found = (tilts / _slopes(model)).T, [parents]
-    # Limits weigh little at first, so that a part of the front beyond a barrier is reached.
-    for penalty, spread in constants.END_SCHEDULE:
-        points = np.vstack([parents, wide.offspring(context, parents, zoom * spread)])
-        points = points[_in_view(model, points, zoom)]
-        merits = _losses(model, points, 0) @ weights + penalty * model.shortfall_at(points)[:, None]
-        parents = points[merits.argmin(axis=0)]
-        found.append(parents)
-    points = np.vstack(found)
-    chance = _chance(model, points, zoom)
-    points = points[chance >= min(chance.max(), 1 / 2)]
+    """Points (m, d) that the model expects at the front's ends, and the losses (k, k) there.
+
+    Each end is sought from a random point, as the front may have a part beyond a barrier.
+    """
+    history, count, rng = context.history, taken.shape[1], context.request.rng
+    tilts = np.eye(count).clip(constants.END_TILT) / _slopes(model)
+    low, high = (model.centre - zoom).clip(0, 1), (model.centre + zoom).clip(0, 1)
+    rows = model.lead.window.rows
+    found = [model.centre, *history.x[rows[history.allowed[rows]]]]
+    for tilt in tilts:
+        start = np.where(history.space.categorical, model.centre, rng.uniform(low, high))
+        tilted = model.with_merit(Blend(tilt, 0 * tilt, 0 * tilt))
+        found.append(limited_step(tilted, 0.0, reach=1 / constants.WIDE_RADIUS, start=start))
+    chance = _chance(model, points := np.array(found), zoom)
+    points = points[chance >= min(chance.max(), constants.END_CHANCE)]
     losses = _losses(model, points, 0)
-    best, losses = points[(losses @ weights).argmin(axis=0)], np.vstack([losses, taken])
-    return best, losses[(losses @ weights[:, :count]).argmin(axis=0)]
-
-
-def _in_view(model: LocalModel, points: Array, zoom: float) -> NDArray[np.bool_]:
-    return np.asarray(np.abs(points - model.centre).max(axis=1) <= zoom)
+    best, losses = points[(losses @ tilts.T).argmin(axis=0)], np.vstack([losses, taken])
+    return best, losses[(losses @ tilts.T).argmin(axis=0)]
 
 
 def _chance(model: LocalModel, points: Array, zoom: float) -> Array:
     """Of being feasible, shape (m,); but 0 for those of the points (m, d) that are out of view."""
-    in_view = _in_view(model, points, zoom)
+    in_view = np.abs(points - model.centre).max(axis=1) <= zoom
     return np.asarray(
         in_view * model.chance_of_working(points) * model.chance_of_keeping_limits(points)
     )
@@ -133,7 +129,12 @@ def _slopes(model: LocalModel) -> Array:
 
 def _losses(model: LocalModel, points: Array, hope: float) -> Array:
     """Shape (m, k): those expected at points (m, d), less `hope` deviations."""
-    changes = [(each.at_centre, each.change(points)) for each in model.objectives]
-    return np.hstack(
-        [base + each.mean - hope * np.sqrt(each.value_variance)[:, None] for base, each in changes]
-    )
+    columns = []
+    for each in model.objectives:
+        change, window = each.change(points), each.window
+        losses = each.at_centre + change.mean[:, 0] - hope * np.sqrt(change.value_variance)
+        # An excess or a count of faults ends at a floor, which a smooth model overshoots.
+        seen = [window.quantity.badness[model.history.source == at] for at in model.history.sources]
+        floored = np.isfinite(seen[TARGET]).any() and any(map(is_plateau, seen))
+        columns.append(losses.clip(np.nanmin(seen[TARGET])) if floored else losses)
+    return np.column_stack(columns)

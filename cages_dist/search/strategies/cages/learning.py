@@ -41,7 +41,7 @@ def learn(
     for row in news if search.aim is None else np.intersect1d(news, context.paid):
         search = _after_result(context, search, model, row)
     if not search.aim:
-        search = survey.considered(context, _reopened(context, search, model)).but(
+        search = survey.considered(context, _reopened(context, search, model), model).but(
             estimate=model.most_promising() if history.noisy else None,
             ended=search.radius < constants.MIN_RADIUS or _should_give_way(context, search),
         )

@@ -20,12 +20,16 @@ from cages_dist.search.strategies.cages.output import OutputModel
 
 
 def limited_step(
-    model: LocalModel, caution: float, safety: float | None = None, reach: float = 1.0
+    model: LocalModel,
+    caution: float,
+    safety: float | None = None,
+    reach: float = 1.0,
+    start: Array | None = None,
 ) -> Array:
     """The point (d,) with the least merit + `caution` · deviation that keeps the limits.
 
-    It lies within `reach` radii. With `safety`, it keeps the limits by so many deviations, even if
-    that means going farther.
+    It lies within `reach` radii, and is sought from the centre or from `start` (d,). With `safety`,
+    it keeps the limits by so many deviations, even if that means going farther.
     """
     history, centre, axes = model.history, model.centre, model.region.axes
     reach = max(reach, 2 * model.shortfall(safety)) if safety else reach
@@ -46,7 +50,8 @@ def limited_step(
         on_bound = np.abs(point - point.round()) < constants.STEP_TOLERANCE * model.region.radius
         return np.asarray(np.where(on_bound, point.round(), point))
 
-    point = history.space.snap(solve(0 * centre, conditioner, reach))
+    origin = 0 * centre if start is None else model.region.to_radii @ (start - centre)
+    point = history.space.snap(solve(origin, conditioner, reach))
     integer = history.space.discrete
     if (integer & ~history.space.categorical).any() and not integer.all():
         # The continuous parameters make up for the rounding of the others.

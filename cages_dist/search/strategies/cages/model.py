@@ -40,6 +40,11 @@ class LocalModel:
         self.failures = _failures_near(windows[0])
         self.walls = self.failures if self.failures and self.failures.by_place else None
 
+    def with_merit(self, merit: Merit) -> "LocalModel":
+        return LocalModel(
+            [each.window for each in self.outputs], [each.fit for each in self.outputs], merit
+        )
+
     @cached_property
     def base(self) -> list[Array]:
         """The objectives at the centre."""
@@ -121,10 +126,6 @@ class LocalModel:
     def shortfall(self, safety: float | None = None) -> float:
         """In radii: how far the centre is from keeping all limits, with room for doubt."""
         return float(self._shortfall({each: each.no_change for each in self.limits}, safety)[0])
-
-    def shortfall_at(self, points: Array) -> Array:
-        """The same (m,) at points (m, d)."""
-        return self._shortfall({each: each.change(points) for each in self.limits})
 
     def _shortfall(self, changes: dict[OutputModel, Change], safety: float | None = None) -> Array:
         """The same (m,) after each limit's change to m points."""

@@ -19,10 +19,11 @@ from cages_dist.search.models.linear import Diagonal
 from cages_dist.search.models.local_gp import Kernel, LocalGP, Points
 from cages_dist.search.strategies.base import Proposal
 from cages_dist.search.strategies.cages.context import SearchContext, is_plateau
+from cages_dist.search.strategies.cages.model import LocalModel
 from cages_dist.search.strategies.cages.state import Search, Survey
 
 
-def considered(context: SearchContext, search: Search) -> Search:
+def considered(context: SearchContext, search: Search, model: LocalModel) -> Search:
     """With lines to test, if the search has just narrowed and a source is cheap enough."""
     narrow = context.diagonal(constants.TEST_RADIUS * constants.FIRST_RADIUS)
     history, fit = context.history, search.belief(0).fit
@@ -46,6 +47,8 @@ def considered(context: SearchContext, search: Search) -> Search:
         early
         # A sum of squares is far from a quartic along most lines, without being rough.
         and not history.problem.criteria.fit
+        # Nearly all wide samples would break a limit that is active.
+        and not any(each.any() for each in model.multipliers[: len(model.limits)])
         and source is not None
         and needed * context.price[source] <= horizon
         and not is_plateau(history.loss[context.own[history.source[context.own] == source]])
