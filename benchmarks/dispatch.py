@@ -1,7 +1,7 @@
 """How fast the driver sends queries and collects results, apart from the search's own time.
 
 The search is replaced by random points. All else is as in a run: the loop and its second thread,
-the optimizer's history, a journal on disk, the pool and a supervisor for each worker.
+the planner's history, a journal on disk, the pool and a supervisor for each worker.
 
 `ray` compares evaluations that do nothing, on a private Ray, with the faster of two bare loops of
 `ray.wait` and `ray.get` over as many actors. There the workers' own clocks and isolation count as
@@ -71,15 +71,15 @@ def drive(
             left[source] -= 1
             facts = {"source": source, "parameters": Point(x=x), "predicted_cost": 1.0}
             queries.append(Query(id=number, role="probe", **facts))
-            optimizer.history.begin(queries[-1])
+            planner.history.begin(queries[-1])
         return queries
 
     with tempfile.TemporaryDirectory() as folder, Journal(Path(folder)) as journal:
-        optimizer = begin(problem, Settings(max_evaluations=evaluations), journal)
-        optimizer.propose_batch = propose_batch
+        planner = begin(problem, Settings(max_evaluations=evaluations), journal)
+        planner.propose_batch = propose_batch
         with second_thread(backend) as background:
             options = {"background": background, "interrupts": interrupts, "show": watch_the_time}
-            Driver(optimizer, backend, journal, **options).run()
+            Driver(planner, backend, journal, **options).run()
     return journal.ledger.result(None)
 
 

@@ -160,7 +160,7 @@ def run(arguments: argparse.Namespace, workers: int, batches: bool, seed: int) -
         clock, beside = time.monotonic, second_thread(backend)
     settings = Settings(budget=BUDGET, goal=values[-1], time_limit=arguments.limit, seed=seed)
     with closing(backend), tempfile.TemporaryDirectory() as name, Journal(Path(name)) as journal:
-        optimizer = begin(problem, settings, journal)
+        planner = begin(problem, settings, journal)
         # Starting the workers is not part of the time.
         while backend.capacity < workers or not backend.room():
             backend.wait(0.1)
@@ -174,7 +174,7 @@ def run(arguments: argparse.Namespace, workers: int, batches: bool, seed: int) -
 
         with beside as background:
             fed, background = (WholeBatches(backend), None) if batches else (backend, background)
-            Driver(optimizer, fed, journal, clock=clock, show=watch, background=background).run()
+            Driver(planner, fed, journal, clock=clock, show=watch, background=background).run()
         seconds = [passed.get(value, clock() - began) for value in values]
         cpu = time.process_time() - cpu
     result = journal.ledger.result(None)

@@ -20,7 +20,7 @@ from cages_dist.core import standing
 from cages_dist.core.problem import Source
 from cages_dist.core.records import Evaluation, Query
 from cages_dist.core.terminal import amount, console, printable
-from cages_dist.search.optimizer import Optimizer
+from cages_dist.search.planner import Planner
 from cages_dist.storage.study.code import reporting_user_errors
 from cages_dist.storage.warm_start import read_earlier
 from cages_workers.messages import Measurement, Task
@@ -33,16 +33,16 @@ _SEARCH_KEYS = {"budget", "cost", "seed", "strategy", "strategy_options"}
 def run_trial(origin: Origin, backend: str | None, address: str | None) -> bool:
     """Print what each source gives at the start, and say whether they all work."""
     problem, settings, out = origin.problem, origin.settings, console()
-    optimizer = Optimizer(problem, **{key: settings[key] for key in _SEARCH_KEYS & settings.keys()})
+    planner = Planner(problem, **{key: settings[key] for key in _SEARCH_KEYS & settings.keys()})
     # No cluster is needed to find most mistakes, so none is used unless asked for.
     backend = backend or ("ray" if address or any(map(attached, problem.sources)) else "local")
     if backend == "ray":
         address = address or settings.get("address")
     check_simulators(problem, settings.get("backend", backend))
-    out.print(_description(optimizer))
+    out.print(_description(planner))
     if path := settings.get("warm_start"):
         columns = settings.get("warm_start_columns")
-        earlier = read_earlier(path, problem, cost_unit=optimizer.cost_unit, columns=columns)
+        earlier = read_earlier(path, problem, cost_unit=planner.cost_unit, columns=columns)
         for line in earlier.summary():
             out.print(printable(line))
 
@@ -50,10 +50,10 @@ def run_trial(origin: Origin, backend: str | None, address: str | None) -> bool:
     works = False
     try:
         with console(stderr=True).status("Evaluating each source"):
-            evaluations, coarse, elsewhere = _evaluate_each(optimizer, backend, work_dir, address)
-        _print_results(optimizer, evaluations + coarse + elsewhere)
+            evaluations, coarse, elsewhere = _evaluate_each(planner, backend, work_dir, address)
+        _print_results(planner, evaluations + coarse + elsewhere)
         spelt_well = review_outputs(problem.criteria, evaluations + coarse)
-        review_knobs(optimizer, evaluations, coarse)
+        review_knobs(planner, evaluations, coarse)
         works = _all_succeeded(evaluations + elsewhere) and spelt_well
     finally:
         if works or not any(work_dir.iterdir()):
@@ -61,7 +61,7 @@ def run_trial(origin: Origin, backend: str | None, address: str | None) -> bool:
         else:
             out.print(printable(f"The commands' files and output are kept in {work_dir}"))
     if works:
-        print_outlook(origin, optimizer, evaluations)
+        print_outlook(origin, planner, evaluations)
     elif (usual := settings.get("backend", backend)) != backend:
         out.print(
             f"This was on the backend {backend!r}. To try the study's, add --backend {usual}."
@@ -69,8 +69,8 @@ def run_trial(origin: Origin, backend: str | None, address: str | None) -> bool:
     return works
 
 
-def _description(optimizer: Optimizer) -> str:
-    problem, space = optimizer.problem, optimizer.problem.space
+def _description(planner: Planner) -> str:
+    problem, space = planner.problem, planner.problem.space
     start = zip(space.columns[:12], space.cells(problem.first_point), strict=False)
     numbers = ", ".join(
         f"{name} = {value if name in space.choice_of else format(value, '.6g')}"
@@ -82,50 +82,50 @@ def _description(optimizer: Optimizer) -> str:
 
 
 def _evaluate_each(
-    optimizer: Optimizer, backend: str, work_dir: Path, address: str | None
+    planner: Planner, backend: str, work_dir: Path, address: str | None
 ) -> tuple[list[Evaluation], list[Evaluation], list[Evaluation]]:
     """One evaluation of each source, those at the cheapest settings, and those on other nodes."""
-    problem, ids = optimizer.problem, itertools.count()
+    problem, ids = planner.problem, itertools.count()
     workers = open_backend(backend, problem, workers=1, work_dir=work_dir, address=address)
     with closing(workers):
-        first = [_evaluate(optimizer, workers, source, next(ids)) for source in problem.sources]
+        first = [_evaluate(planner, workers, source, next(ids)) for source in problem.sources]
         turned = [source for source in problem.sources if source.knobs]
-        coarse = [_evaluate(optimizer, workers, each, next(ids), position=0) for each in turned]
+        coarse = [_evaluate(planner, workers, each, next(ids), position=0) for each in turned]
     if backend != "ray":
         return first, coarse, []
     from cages_dist.backends.ray.tour import untried_nodes
 
     tried = {each.source: each.node for each in first}
     with closing(untried_nodes(problem, tried, work_dir, address)) as tour:
-        others = [_evaluate(optimizer, there, source, next(ids)) for source, there in tour]
+        others = [_evaluate(planner, there, source, next(ids)) for source, there in tour]
     return first, coarse, others
 
 
 def _evaluate(
-    optimizer: Optimizer, backend: Backend, source: Source, number: int, position: float = 1
+    planner: Planner, backend: Backend, source: Source, number: int, position: float = 1
 ) -> Evaluation:
     """At the start, with every knob at the `position`."""
-    point = source.with_settings(optimizer.problem.first_point, [position] * len(source.knobs))
+    point = source.with_settings(planner.problem.first_point, [position] * len(source.knobs))
     with reporting_user_errors(f"source {source.name!r}"):
         declared = source.cost_at(point) or 0.0
         source.noise_at(point)
     query = Query(
         id=number, source=source.name, parameters=point, predicted_cost=declared, role="start"
     )
-    optimizer.history.begin(query)
+    planner.history.begin(query)
     while source.name not in backend.room():
         backend.wait(0.5)
     backend.submit(Task(number, source.name, point))
     measurements: list[Measurement] = []
     while not measurements:
         measurements = backend.wait(0.5)
-    return optimizer.appraise(measurements[0])
+    return planner.appraise(measurements[0])
 
 
-def _print_results(optimizer: Optimizer, evaluations: list[Evaluation]) -> None:
+def _print_results(planner: Planner, evaluations: list[Evaluation]) -> None:
     table = Table(box=box.SIMPLE_HEAD)
     table.add_column("source", overflow="fold")
-    for heading in ("value", f"cost ({optimizer.cost_unit})", "CPU s", "wall s"):
+    for heading in ("value", f"cost ({planner.cost_unit})", "CPU s", "wall s"):
         table.add_column(heading, justify="right")
     if with_nodes := _spans_nodes(evaluations):
         table.add_column("node", overflow="fold")
@@ -133,7 +133,7 @@ def _print_results(optimizer: Optimizer, evaluations: list[Evaluation]) -> None:
         value = "-" if each.value is None else f"{each.value:.8g}"
         costs = (each.cost, each.cpu_seconds, each.wall_seconds)
         table.add_row(
-            printable(source_and_settings(optimizer.problem.criteria, each)),
+            printable(source_and_settings(planner.problem.criteria, each)),
             value if each.status == "ok" else each.status,
             *("-" if cost is None else amount(cost) for cost in costs),
             *([printable(each.node or "-")] if with_nodes else []),

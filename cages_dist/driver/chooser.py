@@ -26,15 +26,15 @@ class Chooser:
         clock: Clock,
     ) -> None:
         self._recorder, self._dispatcher = recorder, dispatcher
-        self._optimizer, self._ledger = recorder.optimizer, recorder.ledger
+        self._planner, self._ledger = recorder.planner, recorder.ledger
         self._triage, self._limits, self._pace = triage, limits, Pace(clock)
 
     def choose(self, free: Mapping[str, int], workers: int) -> list[Query]:
-        """Queries that the optimizer counts as running, and that have yet to be journalled."""
+        """Queries that the planner counts as running, and that have yet to be journalled."""
         dispatcher, recorder, pace = self._dispatcher, self._recorder, self._pace
         sources = [name for name in self._ledger.tallies if name not in self._ledger.dropped]
         count, room = pace.order(sources, free, workers, dispatcher.busy, dispatcher.queued)
-        results, offer = len(self._optimizer.history), (set(room), workers, pace.is_hurried)
+        results, offer = len(self._planner.history), (set(room), workers, pace.is_hurried)
         if not pace.is_due(count, offer, len(recorder.in_flight), results):
             return []
         queries: list[Query] = []
@@ -56,6 +56,6 @@ class Chooser:
         return self._ask(count, room, workers, math.inf)
 
     def _ask(self, count: int, room: dict[str, int], workers: int, allowance: float) -> list[Query]:
-        propose = partial(self._optimizer.propose_batch, hurried=self._pace.is_hurried)
+        propose = partial(self._planner.propose_batch, hurried=self._pace.is_hurried)
         job = partial(propose, count, workers=workers, room=room, allowance=allowance)
         return self._dispatcher.meanwhile(job) if room else []

@@ -37,7 +37,7 @@ def second_thread(backend: Backend) -> Iterator[Background]:
 
 
 class Dispatcher:
-    """The driver's side of the backend. Of the optimizer it needs only `appraise`, which reads.
+    """The driver's side of the backend. Of the planner it needs only `appraise`, which reads.
 
     Nothing is sent while `is_ending` says so. `on_results` is called after every wait.
     `queued` and `busy` count the queries that are waiting and running, by source.
@@ -56,7 +56,7 @@ class Dispatcher:
         self._backend, self._recorder, self._interrupts = backend, recorder, interrupts
         self._background, self._is_ending, self._on_results = background, is_ending, on_results
         self._queues: dict[str, deque[Query]] = {}
-        # Whether a job may still have the optimizer, as the wait for it was cut short.
+        # Whether a job may still have the planner, as the wait for it was cut short.
         self.is_thinking = False
         self.busy: Counter[str] = Counter()
 
@@ -89,7 +89,7 @@ class Dispatcher:
         self._receive(measurements)
 
     def meanwhile(self, job: Callable[[], T]) -> T:
-        """Do a job of the optimizer's, and keep sending and collecting until it is done."""
+        """Do a job of the planner's, and keep sending and collecting until it is done."""
         # A lone worker waits for the search anyway, and inline it would be charged the job's time.
         if not (self._background and self._recorder.in_flight) or self._backend.capacity == 1:
             return job()
@@ -107,7 +107,7 @@ class Dispatcher:
             self._receive(self._backend.wait(0))
 
     def _receive(self, measurements: list[Measurement]) -> None:
-        evaluations = [self._recorder.optimizer.appraise(each) for each in measurements]
+        evaluations = [self._recorder.planner.appraise(each) for each in measurements]
         self._recorder.received(evaluations)
         self.busy.subtract(each.source for each in evaluations)
         self._on_results(evaluations)

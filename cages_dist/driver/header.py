@@ -9,7 +9,7 @@ from typing import Any
 from cages_dist.core.constraints import Comparison, Rule
 from cages_dist.core.errors import InputError
 from cages_dist.core.source import NumberOrFunction
-from cages_dist.search.optimizer import Optimizer
+from cages_dist.search.planner import Planner
 from cages_dist.storage.journal.entries import Declared, FitFacts, Header, SourceFacts
 
 logger = logging.getLogger(__name__)
@@ -17,8 +17,8 @@ logger = logging.getLogger(__name__)
 SHOWN_DIFFERENCES = 5
 
 
-def describe(optimizer: Optimizer) -> Header:
-    problem, criteria = optimizer.problem, optimizer.problem.criteria
+def describe(planner: Planner) -> Header:
+    problem, criteria = planner.problem, planner.problem.criteria
     objective: Any = problem.objective
     fit = criteria.fit
     texts, functions = (
@@ -44,10 +44,10 @@ def describe(optimizer: Optimizer) -> Header:
         constraints=texts,
         constraint_functions=functions,
         start=problem.start,
-        cost_unit=optimizer.cost_unit,
-        strategy=optimizer.strategy_name,
-        strategy_options=optimizer.strategy.options.model_dump(mode="json", exclude_unset=True),
-        seed=optimizer.seed,
+        cost_unit=planner.cost_unit,
+        strategy=planner.strategy_name,
+        strategy_options=planner.strategy.options.model_dump(mode="json", exclude_unset=True),
+        seed=planner.seed,
     )
 
 

@@ -8,7 +8,7 @@ from cages_dist.core.result import StopReason
 from cages_dist.core.terminal import UNITS, amount, counted
 from cages_dist.driver.patience import Patience
 from cages_dist.search.history import TARGET
-from cages_dist.search.optimizer import Optimizer
+from cages_dist.search.planner import Planner
 from cages_dist.storage.journal import Ledger
 
 Clock = Callable[[], float]
@@ -28,9 +28,9 @@ class StopCause(NamedTuple):
 class Limits:
     """The limits of the latest launch. Its time limit counts from now."""
 
-    def __init__(self, optimizer: Optimizer, ledger: Ledger, clock: Clock) -> None:
+    def __init__(self, planner: Planner, ledger: Ledger, clock: Clock) -> None:
         assert ledger.launch
-        self.optimizer = optimizer
+        self.planner = planner
         self.ledger = ledger
         self.launch = ledger.launch
         self._patience = Patience(ledger, self.launch.patience)
@@ -59,11 +59,11 @@ class Limits:
 
     def used_up(self) -> bool:
         """The limits that let nothing more be asked. A result may yet renew the patience."""
-        return min(self.evaluations_left, self._patience.left, self.optimizer.remaining) <= 0
+        return min(self.evaluations_left, self._patience.left, self.planner.remaining) <= 0
 
     def affords_running(self) -> bool:
         """False if the run was resumed with less budget than its unfinished queries need."""
-        return self.optimizer.remaining >= 0
+        return self.planner.remaining >= 0
 
     def closing_allowance(self) -> float | None:
         """Near a limit that the strategy cannot see, enough for one evaluation of the target.
@@ -83,11 +83,11 @@ class Limits:
         if self.evaluations_left <= 0:
             made = counted(len(self.ledger.evaluations), "evaluation")
             return StopCause("max_evaluations", f"Made {made}, as many as allowed.")
-        budget, unit = self.launch.budget, UNITS[self.optimizer.cost_unit]
+        budget, unit = self.launch.budget, UNITS[self.planner.cost_unit]
         if (patience := self.launch.patience) and self._patience.left <= 0:
             in_vain = amount(patience - self._patience.left)
             return StopCause("patience", f"Gained nothing for the last {in_vain}{unit} of cost.")
-        if budget and self.optimizer.remaining < 2 * self._dearest():
+        if budget and self.planner.remaining < 2 * self._dearest():
             spent = f"Spent {amount(self.ledger.spent)} of the budget of {amount(budget)}{unit}"
             if self.ledger.target_works:
                 return StopCause("budget", f"{spent}.")
@@ -95,10 +95,10 @@ class Limits:
         return StopCause("exhausted", "The strategy has nothing left to try.")
 
     def _target_cost(self) -> float:
-        return self.optimizer.costs.at(self.optimizer.history.x[-1], TARGET)
+        return self.planner.costs.at(self.planner.history.x[-1], TARGET)
 
     def _dearest(self) -> float:
-        history = self.optimizer.history
+        history = self.planner.history
         x = history.x[-1] if len(history) else history.start()
-        expected = (self.optimizer.costs.at(x, source) for source in history.source_index.values())
+        expected = (self.planner.costs.at(x, source) for source in history.source_index.values())
         return max(*expected, history.cost.max(initial=0))

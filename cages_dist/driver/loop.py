@@ -16,14 +16,14 @@ from cages_dist.driver.recorder import Recorder
 from cages_dist.driver.stop_requests import GENTLY, NOW, StopRequests
 from cages_dist.driver.triage import Triage
 from cages_dist.driver.unseen_work import UnseenWork
-from cages_dist.search.optimizer import Optimizer
+from cages_dist.search.planner import Planner
 from cages_dist.storage.journal import Journal
 
 logger = logging.getLogger(__name__)
 
 
 class Driver:
-    """The loop that feeds a backend from an optimizer until a limit is reached.
+    """The loop that feeds a backend from a planner until a limit is reached.
 
     With one worker, all that it decides follows from the journal, so a resumed run goes on as the
     first would have. While evaluations run, the search thinks in the `background`, if there is
@@ -33,7 +33,7 @@ class Driver:
 
     def __init__(
         self,
-        optimizer: Optimizer,
+        planner: Planner,
         backend: Backend,
         journal: Journal,
         *,
@@ -47,7 +47,7 @@ class Driver:
         self._backend, self._show = backend, show
         self._ledger = ledger = journal.ledger
         self._interrupts = interrupts or Interrupts()
-        self._recorder = recorder = Recorder(optimizer, journal, clock)
+        self._recorder = recorder = Recorder(planner, journal, clock)
         self._dispatcher = Dispatcher(
             backend,
             recorder,
@@ -60,11 +60,11 @@ class Driver:
         for each in inherited:
             self._dispatcher.await_result(ledger.running[each])
         self._requests = StopRequests(journal, clock)
-        self._limits = Limits(optimizer, ledger, clock)
+        self._limits = Limits(planner, ledger, clock)
         self._triage = Triage(recorder)
         self._chooser = Chooser(recorder, self._dispatcher, self._triage, self._limits, clock)
         self._halt = Halt(recorder.in_flight, callback)
-        self._unseen_work = UnseenWork(optimizer.cost_unit, ledger.evaluations)
+        self._unseen_work = UnseenWork(planner.cost_unit, ledger.evaluations)
         self._warned_of: set[str] = set()
 
     def run(self) -> StopCause:

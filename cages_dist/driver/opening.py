@@ -1,4 +1,4 @@
-"""Opens a run's journal for an optimizer: begins a new one, or checks the one that was found."""
+"""Opens a run's journal for a planner: begins a new one, or checks the one that was found."""
 
 import logging
 import shlex
@@ -7,7 +7,7 @@ from typing import Any
 
 from cages_dist.driver.header import check_unchanged, describe
 from cages_dist.driver.progress import say
-from cages_dist.search.optimizer import Optimizer
+from cages_dist.search.planner import Planner
 from cages_dist.storage.journal import Journal, Ledger, entries
 from cages_dist.storage.warm_start import read_earlier
 
@@ -15,7 +15,7 @@ logger = logging.getLogger(__name__)
 
 
 def open_run(
-    optimizer: Optimizer,
+    planner: Planner,
     journal: Journal,
     launch: entries.Launch,
     before: Ledger | None,
@@ -26,7 +26,7 @@ def open_run(
 ) -> None:
     """Reopen the run that went `before`, writing nothing; or else begin one with the `launch`."""
     if before:
-        header = describe(optimizer)
+        header = describe(planner)
         if isinstance(launch, entries.Manual):
             # No simulator is going to run, so another one is worth no warning.
             for was, now in zip(before.header.sources, header.sources, strict=False):
@@ -38,14 +38,14 @@ def open_run(
         return
     earlier = []
     if warm_start is not None:
-        problem, unit = optimizer.problem, optimizer.cost_unit
+        problem, unit = planner.problem, planner.cost_unit
         read = read_earlier(warm_start, problem, cost_unit=unit, columns=warm_start_columns)
         earlier = read.evaluations
         for line in read.summary() if progress else ():
             say(line)
     elif warm_start_columns:
         logger.warning("warm_start_columns is ignored, as there is no warm start")
-    journal.create(describe(optimizer), [launch, *map(entries.Earlier.of, earlier)])
+    journal.create(describe(planner), [launch, *map(entries.Earlier.of, earlier)])
 
 
 def _carrying_over(journal: Journal, launch: entries.Launch) -> str:

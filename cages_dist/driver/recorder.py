@@ -1,4 +1,4 @@
-"""Keeps the optimizer and the journal in step."""
+"""Keeps the planner and the journal in step."""
 
 import logging
 import operator
@@ -9,7 +9,7 @@ from typing import Any
 from cages_dist.core.records import Evaluation, Insight, Query
 from cages_dist.driver.limits import Clock, StopCause
 from cages_dist.driver.work_folders import WorkFolders
-from cages_dist.search.optimizer import Optimizer
+from cages_dist.search.planner import Planner
 from cages_dist.storage.journal import Journal, entries
 from cages_dist.storage.journal.changes import changes
 
@@ -26,14 +26,14 @@ CHECKPOINT_GROWTH = 1.02
 
 
 class Recorder:
-    """The writer of a run's events, which first brings its optimizer up to the journal.
+    """The writer of a run's events, which first brings its planner up to the journal.
 
-    `unlearnt` are the results that are journalled, and that the optimizer has yet to be told.
-    `compute` calls those of the optimizer's jobs that may be slow.
+    `unlearnt` are the results that are journalled, and that the planner has yet to be told.
+    `compute` calls those of the planner's jobs that may be slow.
     """
 
-    def __init__(self, optimizer: Optimizer, journal: Journal, clock: Clock) -> None:
-        self.optimizer = optimizer
+    def __init__(self, planner: Planner, journal: Journal, clock: Clock) -> None:
+        self.planner = planner
         self.journal = journal
         self.ledger = ledger = journal.ledger
         self.in_flight: dict[int, float] = {}
@@ -46,21 +46,21 @@ class Recorder:
         self._counted_at = self._sync_due = clock()
         self._checkpoint_due = clock() + CHECKPOINT_SECONDS
         self._checkpoint_rows = 0
-        optimizer.restore(
+        planner.restore(
             [*ledger.earlier, *ledger.evaluations],
             list(ledger.running.values()),
-            ledger.state or optimizer.state(),
+            ledger.state or planner.state(),
             list(ledger.abandoned.values()),
         )
-        optimizer.dropped = set(ledger.dropped)
+        planner.dropped = set(ledger.dropped)
         self._recommend()
-        self._folders = WorkFolders(optimizer.problem, ledger, journal.run_dir)
+        self._folders = WorkFolders(planner.problem, ledger, journal.run_dir)
         self._folders.prune(ledger.evaluations)
 
     def asked(self, queries: list[Query]) -> None:
         """The first of a batch carries the state, so that no query is on record without it."""
         first, *others = queries
-        state = list(changes(self.ledger.state, self.optimizer.state()))
+        state = list(changes(self.ledger.state, self.planner.state()))
         lines = entries.Asked.of(first, state=state or None), *map(entries.Asked.of, others)
         self.journal.append(*lines)
 
@@ -78,23 +78,23 @@ class Recorder:
             self._busy_seconds += min(held, each.wall_seconds or held)
 
     def learn(self) -> list[Evaluation]:
-        """Tell the optimizer the results that it has yet to learn, and return them."""
+        """Tell the planner the results that it has yet to learn, and return them."""
         evaluations, self.unlearnt = self.unlearnt, []
         for each in evaluations:
-            self.optimizer.record(each)
+            self.planner.record(each)
         news = any(e.status == "ok" and self.ledger.criteria.is_target(e) for e in evaluations)
         # Without noise, the ledger knows the best by itself.
-        if news and self.optimizer.history.noisy:
+        if news and self.planner.history.noisy:
             self._recommend()
         self._folders.prune(evaluations)
         return evaluations
 
     def dropped(self, source: str) -> None:
         self.journal.append(entries.Dropped(source=source))
-        self.optimizer.dropped.add(source)
+        self.planner.dropped.add(source)
 
     def keep_up(self, workers: int) -> None:
-        """Do the chores that come before a wait. They leave the optimizer alone."""
+        """Do the chores that come before a wait. They leave the planner alone."""
         # Workers are not idle before they could first be given work: they are starting.
         now = self._count_workers(workers if self._workers or self.in_flight else 0)
         # An inline evaluation makes the wait as long as itself.
@@ -118,7 +118,7 @@ class Recorder:
     def _recommend(self) -> None:
         # Results that arrive meanwhile move the ledger's best, and are no news from the model.
         plain = self.ledger.best
-        if (best := self.compute(self.optimizer.best)) != plain:
+        if (best := self.compute(self.planner.best)) != plain:
             self.journal.append(entries.Recommended(best=best))
 
     def _count_workers(self, workers: int) -> float:
@@ -128,10 +128,10 @@ class Recorder:
         return now
 
     def _expected_costs(self) -> dict[str, float]:
-        history = self.optimizer.history
+        history = self.planner.history
         row = history.best_row()
         x = history.start() if row is None else history.x[row]
-        return {name: self.optimizer.costs.at(x, at) for name, at in history.source_index.items()}
+        return {name: self.planner.costs.at(x, at) for name, at in history.source_index.items()}
 
     def _checkpoint(self) -> None:
         began = self._clock()
@@ -150,7 +150,7 @@ class Recorder:
 
     def _insight(self) -> Insight | None:
         try:
-            return self.optimizer.result().insight
+            return self.planner.result().insight
         except Exception:
             # It is only for show, and not worth the evaluations that are in flight.
             logger.warning("could not sum up what the model has learnt", exc_info=True)

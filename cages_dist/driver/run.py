@@ -22,7 +22,7 @@ from cages_dist.driver.progress import ProgressDisplay, say
 from cages_dist.driver.settings import Settings
 from cages_dist.driver.stop_requests import clear_requests
 from cages_dist.driver.workforce import check_linger, workforce
-from cages_dist.search.optimizer import Optimizer
+from cages_dist.search.planner import Planner
 from cages_dist.storage.journal import JOURNAL, Journal, entries
 
 logger = logging.getLogger(__name__)
@@ -47,7 +47,7 @@ def execute(
     folder = None if run_dir is None else Path(run_dir).expanduser().absolute()
     with Journal(folder) as journal:
         clear_requests(journal)
-        optimizer = begin(
+        planner = begin(
             problem,
             settings,
             journal,
@@ -57,7 +57,7 @@ def execute(
             progress=progress,
         )
         try:
-            _drive(optimizer, journal, callback, progress)
+            _drive(planner, journal, callback, progress)
         except KeyboardInterrupt:
             # A second Ctrl-C cuts the starting or the closing of workers short, but not the result.
             if not journal.ledger.stop:
@@ -86,7 +86,7 @@ def begin(
     warm_start: Any = None,
     warm_start_columns: Mapping[str, str] | None = None,
     progress: bool = False,
-) -> Optimizer:
+) -> Planner:
     """Check the input, and write the launch into a new journal or the one that is resumed."""
     found = journal.found
     if found and not resume and (found.evaluations or found.running):
@@ -98,22 +98,22 @@ def begin(
     if resume and not found and not settings.has_limit:
         raise InputError(f"{journal.run_dir} holds no run to resume, and a new one needs a budget")
     settings = settings.completed(before)
-    optimizer = Optimizer(
+    planner = Planner(
         problem,
         seed=settings.seed or 0,
         cost=settings.cost,
         strategy=str(settings.strategy),
         strategy_options=settings.strategy_options,
     )
-    launch = entries.Launch.of(settings.costs_in(optimizer.cost_unit), at=time.time())
-    optimizer.budget = launch.budget
+    launch = entries.Launch.of(settings.costs_in(planner.cost_unit), at=time.time())
+    planner.budget = launch.budget
     if settings.goal is not None and len(problem.criteria.directions) > 1:
         raise InputError("a goal is one value, so it cannot go with several objectives")
     check_simulators(problem, str(settings.backend))
     check_address(settings.address, str(settings.backend))
     check_linger(launch, journal)
     open_run(
-        optimizer,
+        planner,
         journal,
         launch,
         before,
@@ -123,16 +123,14 @@ def begin(
     )
     if before:
         journal.append(launch)
-    return optimizer
+    return planner
 
 
 def _stop(journal: Journal, reason: StopReason, message: str) -> None:
     journal.append(entries.Stop(at=time.time(), reason=reason, message=message))
 
 
-def _drive(
-    optimizer: Optimizer, journal: Journal, callback: Callback | None, progress: bool
-) -> None:
+def _drive(planner: Planner, journal: Journal, callback: Callback | None, progress: bool) -> None:
     launch = journal.ledger.launch
     assert launch
     if progress and journal.run_dir:
@@ -140,14 +138,14 @@ def _drive(
         say(f"{'Resuming' if has_begun else 'Starting'} in {journal.run_dir}")
     with (
         Interrupts(abrupt=launch.backend == "inline", gentle=True) as interrupts,
-        workforce(optimizer.problem, journal) as (backend, inherited),
+        workforce(planner.problem, journal) as (backend, inherited),
         second_thread(backend) as background,
         ProgressDisplay(journal.ledger, shown=progress) as display,
     ):
         if progress and inherited:
             say(f"Collecting {counted(len(inherited), 'evaluation')} that outlived the last driver")
         cause = Driver(
-            optimizer,
+            planner,
             backend,
             journal,
             inherited=inherited,

@@ -29,7 +29,7 @@ class Triage:
     """The judge of a run's sources and lost queries, which first catches up with the journal."""
 
     def __init__(self, recorder: Recorder) -> None:
-        self._recorder, self._optimizer = recorder, recorder.optimizer
+        self._recorder, self._planner = recorder, recorder.planner
         self._ledger = ledger = recorder.ledger
         target = Health(ledger.criteria)
         self._health = {
@@ -38,7 +38,7 @@ class Triage:
         }
         self._failing_start = FailingStart(ledger)
         self._retries = {
-            each.name: allowed_retries(each, RETRIES) for each in self._optimizer.problem.sources
+            each.name: allowed_retries(each, RETRIES) for each in self._planner.problem.sources
         }
         self._lost: dict[int, Query] = {}
         self._attempts: dict[int, int] = {}
@@ -111,17 +111,17 @@ class Triage:
         )
 
     def _trial(self, name: str) -> Query | None:
-        history = self._optimizer.history
+        history = self._planner.history
         # Failures come back sooner than successes, so those still running are heard first.
         busy = any(query.source == name for query in history.running.values())
         if busy or not (point := self._health[name].trial_point()):
             return None
         lost = [each for each in self._lost.values() if (each.source, each.role) == (name, TRIAL)]
         trial = Proposal(history.space.encode(point), history.source_index[name], TRIAL, NO_SEARCH)
-        return next(filter(None, map(self._retry, lost)), None) or self._optimizer.issue(trial)
+        return next(filter(None, map(self._retry, lost)), None) or self._planner.issue(trial)
 
     def _retry(self, lost: Query) -> Query | None:
-        if query := self._optimizer.retry(lost):
+        if query := self._planner.retry(lost):
             self._count_attempt(query)
         return query
 

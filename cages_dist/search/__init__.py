@@ -1,1 +1,1 @@
-"""What to ask next: the optimizer, its history, models and strategies."""
+"""What to ask next: the planner, its history, models and strategies."""

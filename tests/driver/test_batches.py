@@ -15,7 +15,7 @@ from cages_dist.core.space import Point
 from cages_dist.driver.loop import Driver
 from cages_dist.driver.run import begin
 from cages_dist.driver.settings import Settings
-from cages_dist.search.optimizer import Optimizer
+from cages_dist.search.planner import Planner
 from cages_dist.storage.journal import JOURNAL, Journal
 from cages_workers.messages import Measurement
 
@@ -65,16 +65,16 @@ class Crowd:
 
     def begin(self, source):
         facts = {"parameters": Point(x=self.rng.random()), "predicted_cost": 1, "role": "probe"}
-        self.optimizer.history.begin(query := Query(id=next(self.ids), source=source, **facts))
+        self.planner.history.begin(query := Query(id=next(self.ids), source=source, **facts))
         return query
 
     def drive(self, evaluations):
         sources = [Source(name, abs, cost=1) for name in self.running]
         settings, journal = Settings(max_evaluations=evaluations), Journal(None)
-        self.optimizer = begin(Problem({"x": (0, 1)}, sources), settings, journal)
-        self.optimizer.propose_batch = self.propose_batch
+        self.planner = begin(Problem({"x": (0, 1)}, sources), settings, journal)
+        self.planner.propose_batch = self.propose_batch
         clock = lambda: self.now  # noqa: E731
-        Driver(self.optimizer, self, journal, clock=clock, background=self.background).run()
+        Driver(self.planner, self, journal, clock=clock, background=self.background).run()
         assert len(journal.ledger.evaluations) == evaluations
 
     def busy_share(self, since, until):
@@ -107,34 +107,34 @@ def test_a_few_workers_get_no_query_before_they_are_free():
 
 def test_a_result_is_journalled_while_the_search_thinks(bowl, run, tmp_path, monkeypatch):
     """The target ends only once a second choice has begun, and that only once it is on record."""
-    choosing, propose, recorded = tmp_path / "choosing", Optimizer.propose_batch, threading.Event()
+    choosing, propose, recorded = tmp_path / "choosing", Planner.propose_batch, threading.Event()
 
     def slow(x, value):
         while not choosing.exists():
             threading.Event().wait(0.01)
         return value
 
-    def propose_slowly(optimizer, count, **options):
-        if len(optimizer.history):
+    def propose_slowly(planner, count, **options):
+        if len(planner.history):
             choosing.touch()
             assert recorded.wait(60)
-        return propose(optimizer, count, **options)
+        return propose(planner, count, **options)
 
     def callback(evaluation):
         if evaluation.source == "fine":
             assert load_run(tmp_path / "run").best_value == evaluation.value
             recorded.set()
 
-    monkeypatch.setattr(Optimizer, "propose_batch", propose_slowly)
+    monkeypatch.setattr(Planner, "propose_batch", propose_slowly)
     options = {"backend": "local", "workers": 2, "run_dir": tmp_path / "run"}
     assert run(bowl(slow), budget=20, callback=callback, **options).stop_reason == "budget"
 
 
 def test_a_journal_cut_within_a_batch_resumes(bowl, run, tmp_path):
     with Journal(tmp_path) as journal:
-        optimizer = begin(bowl(size=6), Settings(max_evaluations=9), journal)
+        planner = begin(bowl(size=6), Settings(max_evaluations=9), journal)
         crowd = Crowd(8, choice_seconds=0)
-        Driver(optimizer, crowd, journal, clock=lambda: crowd.now).run()
+        Driver(planner, crowd, journal, clock=lambda: crowd.now).run()
     lines = (tmp_path / JOURNAL).read_text().splitlines(keepends=True)
     assert ["state" in json.loads(line) for line in lines[2:6]] == [True, False, False, False]
     (tmp_path / JOURNAL).write_text("".join(lines[:5]))

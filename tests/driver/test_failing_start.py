@@ -30,7 +30,7 @@ class Scatter(Strategy):
 
 @pytest.fixture(autouse=True)
 def scatter(monkeypatch):
-    monkeypatch.setattr("cages_dist.search.optimizer.strategy_class", lambda name: Scatter)
+    monkeypatch.setattr("cages_dist.search.planner.strategy_class", lambda name: Scatter)
 
 
 def sound(parameters):

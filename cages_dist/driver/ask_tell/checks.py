@@ -13,7 +13,7 @@ from cages_dist.core.errors import InputError, positive_number, unknown
 from cages_dist.core.records import Evaluation, Query
 from cages_dist.search.history import History
 from cages_dist.search.isolation import isolated
-from cages_dist.search.optimizer import Optimizer
+from cages_dist.search.planner import Planner
 from cages_workers.messages import Measurement, Outcome
 from cages_workers.values import interpret
 
@@ -55,14 +55,14 @@ def in_brief(evaluation: Evaluation) -> str:
     return "some outputs" if evaluation.value is None else f"{evaluation.value:.10g}"
 
 
-def unasked(optimizer: Optimizer, identity: int, parameters: object, source: object) -> Query:
+def unasked(planner: Planner, identity: int, parameters: object, source: object) -> Query:
     """The query that a result would have answered, had it been asked for."""
-    space, sources = optimizer.history.space, optimizer.history.source_index
+    space, sources = planner.history.space, planner.history.source_index
     if not isinstance(parameters, Mapping):
         raise InputError(f"parameters: expected a mapping of names to values, got {parameters!r}")
     if not isinstance(source, str) or source not in sources:
         raise unknown("source", source, sources)
-    point = optimizer.problem.criteria.checked_point(source, parameters, bounded=False)
+    point = planner.problem.criteria.checked_point(source, parameters, bounded=False)
     x = space.encode(point)
     if (outside := np.abs(x - x.clip(0, 1))).max() > FURTHEST_OUTSIDE:
         label = space.labels[int(outside.argmax())]
@@ -71,7 +71,7 @@ def unasked(optimizer: Optimizer, identity: int, parameters: object, source: obj
         id=identity, source=source, parameters=point, predicted_cost=0, role=ADDED, search=NO_SEARCH
     )
     with isolated():
-        cost = optimizer.costs.at(x.clip(0, 1), optimizer.history.ladder.nearest(query))
+        cost = planner.costs.at(x.clip(0, 1), planner.history.ladder.nearest(query))
     return replace(query, predicted_cost=cost)
 
 

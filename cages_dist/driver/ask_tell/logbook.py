@@ -14,7 +14,7 @@ from cages_dist.core.records import Evaluation, Query
 from cages_dist.driver.opening import open_run
 from cages_dist.driver.recorder import CHECKPOINT_GROWTH, Recorder
 from cages_dist.driver.settings import Settings
-from cages_dist.search.optimizer import Optimizer
+from cages_dist.search.planner import Planner
 from cages_dist.storage.journal import Journal, Ledger, entries
 from cages_dist.storage.journal.changes import changes
 
@@ -24,21 +24,21 @@ logger = logging.getLogger(__name__)
 class ManualRecorder(Recorder):
     """The writer of what is asked and told by hand. It has no workers to keep count of."""
 
-    def __init__(self, optimizer: Optimizer, journal: Journal) -> None:
-        super().__init__(optimizer, journal, time.monotonic)
+    def __init__(self, planner: Planner, journal: Journal) -> None:
+        super().__init__(planner, journal, time.monotonic)
         self._has_news = False
         self._has_warned = False
 
     def take_over(self, launch: entries.Manual | None = None) -> None:
-        """Put on record that the run goes on by hand, with the optimizer's budget."""
+        """Put on record that the run goes on by hand, with the planner's budget."""
         if launch or not self.ledger.is_manual:
-            self.journal.append(launch or manual_launch(self.ledger, self.optimizer.budget, None))
-            self.optimizer.dropped = set(self.ledger.dropped)
+            self.journal.append(launch or manual_launch(self.ledger, self.planner.budget, None))
+            self.planner.dropped = set(self.ledger.dropped)
 
     def proposed(self, queries: list[Query]) -> None:
         if queries:
             self.asked(queries)
-        elif state := list(changes(self.ledger.state, self.optimizer.state())):
+        elif state := list(changes(self.ledger.state, self.planner.state())):
             # The search has learnt something even so, and a later process has to know.
             self.journal.append(entries.Declined(state=state))
         self._recommend()
@@ -47,9 +47,9 @@ class ManualRecorder(Recorder):
         self.take_over()
         is_asked = evaluation.id in self.ledger.running
         self.journal.append((entries.Answered if is_asked else entries.Added).of(evaluation))
-        self.optimizer.record(evaluation)
+        self.planner.record(evaluation)
         if not is_asked and evaluation.retry_of is not None:
-            self.optimizer.history.release(evaluation.retry_of)
+            self.planner.history.release(evaluation.retry_of)
         self._has_news = True
         self._warn_of_a_guessed_cost(evaluation)
 
@@ -66,9 +66,9 @@ class ManualRecorder(Recorder):
                 self._checkpoint()
 
     def _warn_of_a_guessed_cost(self, evaluation: Evaluation) -> None:
-        optimizer = self.optimizer
-        guessed = optimizer.cost_unit != "declared" and evaluation.cost == evaluation.predicted_cost
-        if guessed and not self._has_warned and (optimizer.budget or len(self.ledger.tallies) > 1):
+        planner = self.planner
+        guessed = planner.cost_unit != "declared" and evaluation.cost == evaluation.predicted_cost
+        if guessed and not self._has_warned and (planner.budget or len(self.ledger.tallies) > 1):
             self._has_warned = True
             logger.warning(
                 "evaluation %d has no cost, so it is charged a guess of %.3g s. The budget and the "
@@ -78,20 +78,20 @@ class ManualRecorder(Recorder):
 
 
 class Logbook:
-    """The folder of an `optimizer`, which is held for one turn at a time.
+    """The folder of a `planner`, which is held for one turn at a time.
 
-    If another process has written there since, `restart` empties the optimizer, and the journal
+    If another process has written there since, `restart` empties the planner, and the journal
     fills it again. So it is the journal alone that decides what is asked next.
     """
 
     def __init__(
         self,
-        optimizer: Optimizer,
+        planner: Planner,
         restart: Callable[[Settings], None],
         run_dir: Path,
         settings: Settings,
     ) -> None:
-        self._optimizer, self._restart, self._settings = optimizer, restart, settings
+        self._planner, self._restart, self._settings = planner, restart, settings
         self._journal = Journal(run_dir, brief=True)
         self._recorder: ManualRecorder | None = None
         self._is_our_turn = False
@@ -144,11 +144,11 @@ class Logbook:
             self._is_our_turn = False
 
     def _load(self, found: Ledger | None, **opening: Any) -> entries.Manual:
-        optimizer, settings = self._optimizer, self._settings
+        planner, settings = self._planner, self._settings
         self._restart(_completed(settings, found) if found else settings)
-        launch = manual_launch(found, optimizer.budget, settings.origin)
-        open_run(optimizer, self._journal, launch, found, **opening)
-        self._recorder = ManualRecorder(optimizer, self._journal)
+        launch = manual_launch(found, planner.budget, settings.origin)
+        open_run(planner, self._journal, launch, found, **opening)
+        self._recorder = ManualRecorder(planner, self._journal)
         return launch
 
 

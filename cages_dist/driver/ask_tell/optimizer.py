@@ -16,7 +16,7 @@ from cages_dist.core.result import Result
 from cages_dist.driver.ask_tell import checks
 from cages_dist.driver.ask_tell.logbook import Logbook, ManualRecorder
 from cages_dist.driver.settings import Settings
-from cages_dist.search import optimizer as search
+from cages_dist.search.planner import Planner
 from cages_dist.storage.warm_start import load_earlier
 from cages_workers.messages import Measurement, Outcome
 
@@ -25,7 +25,7 @@ logger = logging.getLogger(__name__)
 Value = float | Mapping[str, Any] | Outcome | None
 
 
-class Optimizer(search.Optimizer):
+class Optimizer(Planner):
     """The search as `ask` and `tell`, for those who run the evaluations themselves.
 
     Args:

@@ -1,4 +1,4 @@
-"""What the optimizer needs from a strategy."""
+"""What the planner needs from a strategy."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass

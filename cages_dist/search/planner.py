@@ -28,7 +28,7 @@ logger = logging.getLogger(__name__)
 ROUNDING = 1e-10
 
 
-class Optimizer:
+class Planner:
     """A strategy, with the history and the cost model that it goes by, and a budget.
 
     The driver and the public `Optimizer`, which adds ask and tell, both build on it.
