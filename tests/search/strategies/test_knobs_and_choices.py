@@ -60,7 +60,7 @@ def test_another_strategy_refuses_a_knob_by_name():
         Optimizer(meshed(), strategy="logei")
 
 
-# Each one's least loss, and where. At the start, x = 0.5, "brass" is the worst and "steel" the best.
+# Each one's least loss, and where. At the start, x = 0.5, "brass" is worst and "steel" best.
 METALS = {"steel": (0.3, 0.5), "tin": (0.2, 0.25), "brass": (0.0, 0.9), "lead": (0.4, 0.5)}
 
 

@@ -58,6 +58,16 @@ def test_fewer_evaluations_than_dimensions_make_progress():
     assert play(Optimizer(bowl(300, objective="loss")), 1, 100).best().value < 0.85
 
 
+def test_a_crowd_of_probes_does_not_hide_the_steps_from_the_model():
+    optimizer, running = Optimizer(bowl(60, objective="loss")), []
+    for _ in range(16):
+        running += optimizer.ask(600 - len(running))
+        for query in running[:200]:
+            optimizer.tell(query, optimizer.problem.target.simulator(query.parameters))
+        del running[:200]
+    assert optimizer.best().value < 0.01
+
+
 def test_a_limit_and_a_fit_are_handled_in_a_subspace():
     problem = bowl(60, objective=LeastSquares("misfit"), constraints=["mean >= 0.48"])
     result = play(Optimizer(problem), 8, 25).result()

@@ -1,5 +1,7 @@
 """Queries that test what a search believes: about its progress, its sources and its noise."""
 
+from itertools import compress
+
 import numpy as np
 
 from cages_dist.search import constants
@@ -14,13 +16,17 @@ from cages_dist.search.strategies.cages.step import safe_step
 
 def pair(context: SearchContext, search: Search) -> Proposal | None:
     """A point of the target on a cheap source: at the start, and before a source is heard again."""
-    points = context.history.x[context.verified]
+    history = context.history
+    points = history.x[context.verified]
     ignored = {source for each in search.beliefs.values() for source in each.trust.ignored}
     cheap = [each for each in context.affordable if each != TARGET]
     dear = {each for each in cheap if context.price[each] > constants.PAIRED_PRICE}
-    spared = {each for each in dear if context.history.ladder[each].is_coarse}
+    spared = {each for each in dear if history.ladder[each].is_coarse}
     heard = [each for each in cheap if each not in {*spared, *search.belief(0).trust.ignored}]
-    first = context.first_open(points[: constants.PAIRS], heard, "pair")
+    # In a crowd, checks go ahead of the cheap values, which a hearing would then find no help.
+    latest = (history.evaluations[row].role == "check" for row in context.verified[-search.crowd :])
+    checked = compress(points[-search.crowd :], latest) if search.crowd else ()
+    first = context.first_open([*points[: constants.PAIRS], *checked], heard, "pair")
     if first or len(points) + 1 < next_hearing(search):
         return first
     appealing = [each for each in cheap if each in ignored and context.price[each] < constants.DEAR]

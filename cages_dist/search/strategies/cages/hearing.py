@@ -50,7 +50,8 @@ def _hear(context: SearchContext, search: Search, quantity: int, rungs: list[int
     fit_without = new_fit(without, belief.fit, cold=not was_ignored)
     gain = _target_likelihood(with_it, fit_with) - _target_likelihood(without, fit_without)
     trust = trusting.but(evidence=trust.evidence | {key: [*trust.evidence.get(key, []), gain]})
-    if gain > constants.MIN_EVIDENCE:
+    # Among a crowd's many values of the target, each has little left to gain from any source.
+    if gain > (constants.MIN_EVIDENCE if context.lanes == 1 else 0):
         return search.believing(quantity, trust=trust, fit=fit_with)
     since = trust.since | dict.fromkeys(map(str, rungs), len(history))
     trust = trust.but(ignored=[*trust.ignored, *rungs], since=since)

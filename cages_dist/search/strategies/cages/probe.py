@@ -16,16 +16,12 @@ from cages_dist.search.strategies.cages.output import OutputModel
 
 
 def best_probes(
-    context: SearchContext,
-    model: LocalModel,
-    point: Array,
-    sources: list[int],
-    dear: int,
+    context: SearchContext, model: LocalModel, point: Array, sources: list[int], dear: int
 ) -> list[Proposal]:
     """The queries that each tell most per cost about the gradient at `point` (d,).
 
-    At most `dear` of them are on the target.
-    That gradient is the Lagrangian's, so its covariance is the weighted sum of each model's.
+    That gradient is the Lagrangian's, so its covariance is the weighted sum of each model's. At
+    most `dear` of the queries are on the target.
     """
     outputs = [each for each, _ in model.stakes]
     gps = [_awaiting_running(context, each) for each in outputs]
@@ -55,21 +51,12 @@ def best_probes(
     if model.failures:
         chance = expit(-model.failures.log_odds(candidates))
         worth *= chance ** (constants.RISK_AVERSION if model.walls else 1)
-    return _greedy(
-        context,
-        Points(np.tile(x, (len(sources), 1)), candidates.source),
-        gains,
-        informs * worth,
-        dear,
-    )
+    in_cube = Points(np.tile(x, (len(sources), 1)), candidates.source)
+    return _greedy(context, in_cube, gains, informs * worth, dear)
 
 
 def _greedy(
-    context: SearchContext,
-    candidates: Points,
-    gains: list[EntropyGain],
-    worth: Array,
-    dear: int,
+    context: SearchContext, candidates: Points, gains: list[EntropyGain], worth: Array, dear: int
 ) -> list[Proposal]:
     """The best of m candidates, then the best given that one, and so on.
 

@@ -17,7 +17,7 @@ from cages_dist.core.space import Array
 from cages_dist.search import constants
 from cages_dist.search.history import TARGET
 from cages_dist.search.strategies.base import Proposal
-from cages_dist.search.strategies.cages import blind, checks, front, screen, survey, wide
+from cages_dist.search.strategies.cages import blind, checks, crowd, front, screen, survey, wide
 from cages_dist.search.strategies.cages.context import SearchContext
 from cages_dist.search.strategies.cages.model import LocalModel
 from cages_dist.search.strategies.cages.probe import best_probes
@@ -87,7 +87,11 @@ def _step_or_probes(
     in_flight = sum(query.role == "step" for query in context.running)
     ready = search.probes >= max(in_flight * (1 + history.slopes // 2), search.failed)
     informed = len(context.own) > constants.FIRST_RESULTS * context.span
-    if informed and (ready or context.running):
+    if informed and context.lanes > 1 and context.running and not search.aim:
+        heading, is_new = crowd.lane(context, model)
+        if is_new and (step := _step_to(context, model, heading, sources)):
+            return step
+    elif informed and (ready or context.running):
         point = best_step(model, constants.STEP_CAUTION)
         (mean,), (deviation,) = model.change(point[None])
         if search.aim and front.has_arrived(context, model, -mean, context.price[sources].min()):
@@ -96,43 +100,29 @@ def _step_or_probes(
             if check or len(context.paid) or context.running:
                 return _listed(check)
         sure = -mean > constants.SURE_STEP * deviation and _is_long(model, point, -mean)
-        judges = [each for each in sources if model.lead.window.informs[each]]
-        if ready and judges and mean < 0 and (sure or search.probes > context.span):
-            source = model.judges(point, -mean, judges, context.price)[0]
-            if step := context.first_open([point], [source], "step", again=bool(history.noisy)):
-                return [step]
+        due = ready and mean < 0 and (sure or search.probes > context.span)
+        if due and (step := _step_to(context, model, point, sources)):
+            return step
         if context.running:
             # By the time that a probe is back, the search will have moved on.
-            reach = _lane_reach(context)
-            heading = (
-                point if reach == 1 else best_step(model, constants.STEP_CAUTION / reach, reach)
-            )
-    probes = best_probes(context, model, heading, sources, _target_share(context, search, sources))
+            heading = point
+    probes = best_probes(
+        context, model, heading, sources, crowd.target_share(context, search, sources)
+    )
     guessing = informed and not (search.aim or history.problem.criteria.is_plain)
     if guessing and probes and probes[0].source == TARGET:
         return _listed(checks.overdue(context, model)) or probes
     return probes
 
 
-def _lane_reach(context: SearchContext) -> float:
-    """In radii. With workers to spare, groups of probes take turns at steps of several lengths."""
-    reaches = constants.LANE_REACHES[: context.lanes]
-    return reaches[context.request.id // context.lane % len(reaches)]
-
-
-def _target_share(context: SearchContext, search: Search, sources: list[int]) -> int:
-    """How many more probes the target may get.
-
-    Cheap probes in flight leave only the target to gain from, which is no reason to wait for it.
-    """
-    crowded = len(context.running) + context.count > 2
-    if sources == [TARGET] or not crowded:
-        return context.count
-    most = context.lane
-    if search.patience >= constants.FIRST_PATIENCE:
-        ample = context.left >= constants.PARALLEL_BUDGET
-        most = min(most, ample * context.request.workers // constants.WORKERS_PER_CHECK)
-    return most - len(context.on_target)
+def _step_to(
+    context: SearchContext, model: LocalModel, point: Array, sources: list[int]
+) -> list[Proposal]:
+    """The step to `point` (d,), on the source that judges it best; or none, if none can."""
+    if not (judges := [each for each in sources if model.lead.window.informs[each]]):
+        return []
+    source = model.judges(point, -model.change(point[None])[0][0], judges, context.price)[0]
+    return _listed(context.first_open([point], [source], "step", again=bool(context.history.noisy)))
 
 
 def _is_long(model: LocalModel, point: Array, predicted_decrease: float) -> bool:

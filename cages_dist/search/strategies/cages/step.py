@@ -25,9 +25,8 @@ def safe_step(model: LocalModel, safety: float) -> Array:
 def best_step(model: LocalModel, caution: float, reach: float = 1.0) -> Array:
     """The point (d,) with the least mean + `caution` · deviation of the change in loss.
 
-    It lies within `reach` radii.
-    It is sought in the region's own coordinates u, where ridges are round. The region's edge and
-    the bounds are penalties, which keeps it quick in many dimensions.
+    It is sought within `reach` radii, in the region's own coordinates u, where ridges are round.
+    The region's edge and the bounds are penalties, which keeps it quick in many dimensions.
     """
     if not model.history.problem.criteria.is_plain or model.walls:
         return limited_step(model, caution, reach=reach)

@@ -117,8 +117,16 @@ class Window:
         near &= radii < constants.WINDOW_REACH
         for index in self.history.sources:
             near[np.flatnonzero(source == index)[: constants.KEPT_PER_SOURCE]] = True
+        near |= np.isin(rows, self._scouts())
         # Only values at the same point show for sure how a source relates to the target.
         return near | np.isin(place := self.history.place[rows], place[near & (source == TARGET)])
+
+    def _scouts(self) -> list[int]:
+        """The latest round's steps and best points, which a crowd of probes would keep out."""
+        history, latest = self.history, self.own[::-1][: self.region.crowd]
+        steps = [row for row in latest if history.evaluations[row].role == "step"]
+        best = latest[history.loss[latest].argsort(kind="stable")]
+        return [*steps[: constants.KEPT_PER_SOURCE], *best[: constants.KEPT_PER_SOURCE]]
 
     def _is_cliff(self, rows: Indices, radii: Array) -> NDArray[np.bool_]:
         loss, source = self.quantity.badness[rows], self.history.source[rows]
