@@ -21,8 +21,6 @@ TARGET = 0
 ROUNDING = 1e-10
 # A lost worker is the machine's fault, unless this many are lost at the very same query.
 LOSSES_TO_BLAME = 3
-# The roles of results that the user brought.
-UNASKED = {"earlier", "added"}
 
 
 class History:
@@ -279,7 +277,7 @@ class History:
         earlier = [
             row
             for row, each in enumerate(self.evaluations)
-            if each.role in UNASKED and each.value is not None and each.feasible is not False
+            if is_unasked(each) and each.value is not None and each.feasible is not False
         ]
         trusted = [TARGET] if self.problem.start else self.sources
         for source in trusted:
@@ -303,6 +301,11 @@ class History:
             if len(values) > 1:
                 differs = np.ptp(values, axis=0).max() > ROUNDING * np.abs(values).max()
                 quantity.noisy = quantity.noisy or bool(differs)
+
+
+def is_unasked(evaluation: Evaluation) -> bool:
+    """Whether the user brought it, in a warm start or later."""
+    return evaluation.id < 0 or evaluation.role == "added"
 
 
 def _key(x: Array) -> bytes:

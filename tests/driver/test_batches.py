@@ -13,6 +13,7 @@ from cages_dist import Problem, Source, load_run
 from cages_dist.core.records import Query
 from cages_dist.core.space import Point
 from cages_dist.driver.loop import Driver
+from cages_dist.driver.pace import Pace
 from cages_dist.driver.run import begin
 from cages_dist.driver.settings import Settings
 from cages_dist.search.planner import Planner
@@ -58,7 +59,7 @@ class Crowd:
         self.running[thing.source] -= 1
         return [Measurement(id=thing.id, status="ok", value=0.0, wall_seconds=seconds)]
 
-    def propose_batch(self, count, *, workers, room, allowance):
+    def propose_batch(self, count, *, workers, room, allowance, hurried):
         self.counts.append(count)
         sources = ["fine"] * min(room.get("fine", 0), 1) + ["coarse"] * room.get("coarse", 0)
         return [self.begin(name) for name in sources[:count]]
@@ -97,6 +98,20 @@ def test_a_stock_keeps_workers_busy_during_slow_choices_and_shuts_no_source_out(
     crowd.drive(1500)
     assert crowd.busy_share(25, 60) > 0.95
     assert sum(25 < at < 60 and source == "fine" for at, source in crowd.sent) >= 5
+
+
+def test_the_search_is_hurried_while_choosing_takes_much_of_the_time():
+    now = [100.0]
+    pace = Pace(lambda: now[0])
+    assert pace.is_hurried
+    assert pace.is_due(1, None, 0, 0)
+    now[0] += 0.5
+    pace.chose(1, missed=0)
+    hurried = []
+    for _ in range(3):
+        now[0] += 2
+        hurried.append(pace.is_hurried)
+    assert hurried == [True, True, False]
 
 
 def test_a_few_workers_get_no_query_before_they_are_free():

@@ -42,7 +42,7 @@ def patience_after(values, **aims):
     problem = Problem({"x": (0, 1)}, [Source("only", abs, cost=1)], **aims)
     optimizer = begin(problem, Settings(budget=99), journal := Journal(None))
     patience, left = Patience(journal.ledger, 10), []
-    [first] = optimizer.ask()
+    [first] = optimizer.propose_batch(1, workers=1, room=dict.fromkeys(journal.ledger.tallies, 1))
     for number, value in enumerate(values):
         optimizer.history.begin(query := replace(first, id=number))
         journal.append(entries.Asked.of(query))

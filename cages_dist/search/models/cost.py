@@ -9,7 +9,7 @@ from torch import Tensor
 
 from cages_dist.core.records import CostUnit, Evaluation
 from cages_dist.core.space import Array
-from cages_dist.search.history import TARGET, UNASKED, History
+from cages_dist.search.history import TARGET, History, is_unasked
 from cages_dist.search.models.cost_fit import CostFit, Measurements, Sample, Shape
 
 # Sending a query and recording its result take about this long, however quick the simulator is.
@@ -100,7 +100,7 @@ class CostModel:
         """What a row says about cost, if anything."""
         evaluation, source = self.history.evaluations[row], int(self.history.source[row])
         # A lost node is noticed late, so the time of a lost query means nothing.
-        unpriced = evaluation.role in UNASKED and not evaluation.cost
+        unpriced = is_unasked(evaluation) and not evaluation.cost
         if evaluation.status == "lost" or unpriced:
             return None
         if not self.history.ladder[source].holds(evaluation):

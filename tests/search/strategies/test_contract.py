@@ -38,9 +38,10 @@ def run(optimizer, *, workers=1, answer=evaluate, between=lambda optimizer: opti
     """Keep `workers` busy until nothing is left to ask; results arrive in a shuffled order."""
     order = random.Random(0)
     while True:
-        while len(optimizer.history.running) < workers:
-            if not optimizer.propose(workers=workers, room=room):
-                break
+        free = dict.fromkeys(room or optimizer.history.source_index, workers)
+        optimizer.propose_batch(
+            workers - len(optimizer.history.running), workers=workers, room=free
+        )
         if not optimizer.history.running:
             return optimizer.result()
         query = order.choice(list(optimizer.history.running.values()))
@@ -112,10 +113,10 @@ def test_does_without_a_cheap_source(strategy, absent):
 def test_waits_for_room_on_the_target(strategy):
     optimizer = Optimizer(problem(), budget=100, strategy=strategy)
     for _ in range(9):
-        if query := optimizer.propose(workers=2, room=["coarse"]):
+        for query in optimizer.propose_batch(1, workers=2, room={"coarse": 1}):
             assert query.source == "coarse"
             optimizer.tell(query, evaluate(optimizer, query))
-    assert optimizer.propose(workers=2, room=["fine"]).source == "fine"
+    assert optimizer.propose_batch(1, workers=2, room={"fine": 1})[0].source == "fine"
 
 
 @pytest.mark.parametrize("scale", [0, 1e-12, -1e12])
