@@ -10,7 +10,7 @@ import numpy as np
 
 from cages_dist.core.space import Array
 from cages_dist.search import constants
-from cages_dist.search.history import Indices
+from cages_dist.search.history import TARGET, Indices
 from cages_dist.search.strategies.base import Proposal
 from cages_dist.search.strategies.cages.context import SearchContext
 from cages_dist.search.strategies.cages.fitting import kept_fit, units_of, updated_fit
@@ -102,7 +102,9 @@ def _thinned(context: SearchContext, centre: Array, zoom: float) -> Indices:
     history, cell = context.history, zoom * constants.WIDE_CELL
     rows = np.argsort(context.loss, kind="stable")
     if zoom < 1:
-        rows = rows[np.abs(history.x[rows] - centre).max(axis=1) <= zoom]
+        # Out of view, only the target's points stay, which show how the sources relate.
+        checked = np.isin(history.place[rows], history.place[history.source == TARGET])
+        rows = rows[checked | (np.abs(history.x[rows] - centre).max(axis=1) <= zoom)]
     while True:
         cells = np.column_stack([history.source[rows], history.x[rows] // cell])
         rows = rows[np.sort(np.unique(cells, axis=0, return_index=True)[1])]
