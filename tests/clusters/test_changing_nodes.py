@@ -2,9 +2,12 @@ import json
 import sys
 from pathlib import Path
 
+import pytest
+
 from cages_dist import load_run
 
 
+@pytest.mark.slow
 def test_a_run_outlives_a_node_and_uses_a_new_one_that_lacks_its_code(confined):
     confined(sys.executable, Path(__file__).with_name("changing_nodes.py"))
     facts = json.loads((confined.home / "facts.json").read_text())

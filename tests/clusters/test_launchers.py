@@ -84,6 +84,7 @@ def test_the_entry_script_adds_only_what_each_command_takes(monkeypatch):
 
 
 @on_the_pinned_ray
+@pytest.mark.slow
 def test_ray_up_then_ray_submit_and_ray_job_submit(confined, needs):
     needs("sshd", "ssh", "ssh-keygen", "rsync")
     home, study = confined.home, confined.home / "laptop" / "study"
