@@ -20,7 +20,7 @@ STOCK_SHARE = 0.5
 # A slow choice, as with a new fit, is remembered over several quick ones.
 MEMORY = 0.9
 # The search is hurried while choosing has taken more than this share of the last seconds,
-# and at first, when that is not known.
+# and for as long at first, when that is not known.
 THINKING_SHARE = 0.1
 THINKING_SECONDS = 10.0
 
@@ -35,11 +35,11 @@ class Pace:
         self._declined: object = None
         self._offer: object = None
         self._missed = 0.0
-        self._began_at = self._rested_at = 0.0
+        self._began_at, self._rested_at = self._chosen_at, self._chosen_at + THINKING_SECONDS
 
     @property
     def is_hurried(self) -> bool:
-        return not self._began_at or self._clock() < self._rested_at
+        return self._clock() < self._rested_at
 
     def order(
         self,

@@ -104,6 +104,8 @@ def test_the_search_is_hurried_while_choosing_takes_much_of_the_time():
     now = [100.0]
     pace = Pace(lambda: now[0])
     assert pace.is_hurried
+    now[0] += 60
+    assert not pace.is_hurried
     assert pace.is_due(1, None, 0, 0)
     now[0] += 0.5
     pace.chose(1, missed=0)

@@ -36,9 +36,8 @@ class Cages(Strategy):
         if portfolio.is_overcommitted():
             return []
         portfolio.grow()
-        active, turns = portfolio.active, portfolio.turns()
-        for index, count in turns.items():
-            share = replace(request, count=count, workers=max(request.workers // len(turns), 1))
+        active = portfolio.active
+        for index, share in portfolio.turns().items():
             if proposals := self._advance(index, share, portfolio):
                 return proposals
         return self.propose_batch(request) if portfolio.active != active else []

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -47,17 +48,19 @@ class Portfolio:
         if search := self._next_rival() if self._rivals else self._next_partner():
             self.searches[str(len(self.searches))] = search
 
-    def turns(self) -> dict[int, int]:
-        """The searches to ask, the neediest first, and how many queries each may propose."""
-        history, active, count = self.history, self.active, self.request.count
+    def turns(self) -> dict[int, ProposalRequest]:
+        """The searches to ask, the neediest first, each with its share of the request."""
+        history, active, request = self.history, self.active, self.request
         if self._rivals and len(active) > 1 and self._left < len(active) + 2:
-            return {min(active, key=self._lowest_loss): count}
+            return {min(active, key=self._lowest_loss): request}
         load = Counter(query.search for query in history.running.values())
         if self._is_hurried():
             lanes = len(constants.LANE_REACHES) * constants.LANE * (history.slopes + 1)
-            count = min(count, min(lanes, self._workers_per_search()) - load[active[0]])
-            return {active[0]: count} if count > 0 else {}
-        return dict.fromkeys(sorted(active, key=load.__getitem__), count)
+            most = min(lanes, self._workers_per_search())
+            count, workers = min(request.count, most - load[active[0]]), min(request.workers, most)
+            return {active[0]: replace(request, count=count, workers=workers)} if count > 0 else {}
+        share = replace(request, workers=max(request.workers // max(len(active), 1), 1))
+        return dict.fromkeys(sorted(active, key=load.__getitem__), share)
 
     @cached_property
     def _left(self) -> float:
