@@ -25,7 +25,8 @@ def next_hearing(search: Search) -> float:
 
 def hear_sources(context: SearchContext, search: Search) -> Search:
     """If a hearing is due, fit with and without each source in turn, and keep the better."""
-    if len(context.verified) < next_hearing(search):
+    # In many dimensions a few values of the target lie along one path, and say little of a source.
+    if len(context.verified) < max(next_hearing(search), context.history.slopes - context.span):
         return search
     count = len(context.history.objectives)
     near = (
