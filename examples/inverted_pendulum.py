@@ -28,7 +28,7 @@ problem = policy_search(
 )
 
 if __name__ == "__main__":
-    # A pole that stays up earns 1,000. With one worker, every run goes the same way.
-    result = optimize(problem, budget=500, goal=1000, workers=1)
+    # A pole that stays up earns 1,000. Most seeds get there for 200, but a few need over 1,000.
+    result = optimize(problem, budget=1500, goal=1000, workers=1)
     print(f"The best policy earns {result.best_value:.1f}, with the weights")
     print(result.best_parameters["w"].round(2))

@@ -236,6 +236,15 @@ def test_the_broad_trend_is_followed_before_a_ripple_is_polished(seed):
     assert valley(result.best_parameters["x"]) < 0.1
 
 
+def test_a_surveys_results_are_not_taken_for_those_of_many_workers():
+    optimizer, crowds = Optimizer(problem(ripples, ripples), budget=400), set()
+    while queries := optimizer.ask():
+        optimizer.tell(queries[0], ripples(queries[0].parameters["x"]))
+        crowds |= {each.crowd for each in optimizer.strategy.state.searches.values()}
+    assert "survey" in {each.role for each in optimizer.history.evaluations}
+    assert crowds == {0}
+
+
 def test_a_smooth_landscape_gets_no_survey():
     result = run(rosenbrock(4, seed=100), 400).result()
     assert {each.role for each in result.evaluations} & {"line", "survey"} == {"line"}

@@ -27,7 +27,9 @@ def learn(
     if last and not len(news) and search is before:
         return search, last
     if len(news):
-        search = search.but(crowd=len(context.running) + len(news[news >= history.earlier][1:]))
+        # News also piles up with one worker, as during a survey.
+        together = len(context.running) + len(news[news >= history.earlier][1:])
+        search = search.but(crowd=min(together, context.request.workers - 1))
         search = hear_sources(context, search).but(seen=len(history))
     news = np.intersect1d(news, context.own)
     before, stale = search, len(news) or not search.belief(0).fit
