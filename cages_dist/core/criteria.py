@@ -97,23 +97,19 @@ class Criteria:
 
         The target has to give all that is needed, and a cheap source or setting some of it.
         """
-        return self.judge(evaluation)[0]
-
-    def judge(self, evaluation: Evaluation) -> tuple[Evaluation, list[Array | None]]:
-        """What `judged` and then `quantities` give, from one reading of the outputs."""
         if evaluation.status != "ok":
-            return evaluation, self.quantities(evaluation)
+            return evaluation
         first = next(iter(self.directions))
         if first and not (evaluation.outputs or self.fit) and evaluation.value is not None:
             evaluation = replace(evaluation, outputs=Point({first: evaluation.value}))
         found, faults = self._reader.quantities(evaluation)
         if faults and (self.is_target(evaluation) or len(faults) == len(found)):
-            return self.judge(replace(evaluation, status="failed", value=None, error=faults[0]))
+            return replace(evaluation, status="failed", value=None, error=faults[0])
         value = None if found[0] is None else self.sign * self.loss_of(found[0])
         feasible = self._feasibility(evaluation, found[len(self.directions) :])
         if (value, feasible) != (evaluation.value, evaluation.feasible):
             evaluation = replace(evaluation, value=value, feasible=feasible)
-        return evaluation, found
+        return evaluation
 
     def quantities(self, evaluation: Evaluation) -> list[Array | None]:
         """A vector, or None if it is lacking, for each objective and then each learnt constraint.

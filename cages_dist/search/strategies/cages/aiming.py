@@ -10,7 +10,7 @@ import numpy as np
 
 from cages_dist.core.space import Array
 from cages_dist.search import constants
-from cages_dist.search.history import TARGET, History
+from cages_dist.search.history import TARGET
 from cages_dist.search.hypervolume import OpenVolume
 from cages_dist.search.strategies.cages import wide
 from cages_dist.search.strategies.cages.context import SearchContext, is_plateau
@@ -18,12 +18,6 @@ from cages_dist.search.strategies.cages.limited_step import limited_step
 from cages_dist.search.strategies.cages.merit import Blend, losses_of
 from cages_dist.search.strategies.cages.model import LocalModel
 from cages_dist.search.strategies.cages.state import Aim, Search
-
-
-def first_search(history: History) -> Search:
-    count, start = len(history.objectives), history.start().tolist()
-    radius = constants.FIRST_RADIUS * math.sqrt(history.slopes)
-    return Search(start=start, centre=start, radius=radius, aim=Aim(tilt=[1 / count] * count))
 
 
 def next_search(context: SearchContext, earlier: list[Search]) -> Search:

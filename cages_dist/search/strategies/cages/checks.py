@@ -1,7 +1,5 @@
 """Queries that test what a search believes: about its progress, its sources and its noise."""
 
-from itertools import compress
-
 import numpy as np
 
 from cages_dist.search import constants
@@ -24,8 +22,8 @@ def pair(context: SearchContext, search: Search) -> Proposal | None:
     spared = {each for each in dear if history.ladder[each].is_coarse}
     heard = [each for each in cheap if each not in {*spared, *search.belief(0).trust.ignored}]
     # In a crowd, checks go ahead of the cheap values, which a hearing would then find no help.
-    latest = (history.evaluations[row].role == "check" for row in context.verified[-search.crowd :])
-    checked = compress(points[-search.crowd :], latest) if search.crowd else ()
+    latest = context.verified[::-1][: search.crowd][::-1]
+    checked = (history.x[row] for row in latest if history.evaluations[row].role == "check")
     first = context.first_open([*points[: constants.PAIRS], *checked], heard, "pair")
     if first or len(points) + 1 < next_hearing(search):
         return first

@@ -14,7 +14,7 @@ from cages_dist.search.models.cost import CostModel
 from cages_dist.search.strategies.base import ProposalRequest
 from cages_dist.search.strategies.cages import aiming
 from cages_dist.search.strategies.cages.context import SearchContext
-from cages_dist.search.strategies.cages.state import Search
+from cages_dist.search.strategies.cages.state import Aim, Search
 
 
 class Portfolio:
@@ -96,7 +96,8 @@ class Portfolio:
 
     def _next_partner(self) -> Search:
         if not (earlier := list(self.searches.values())):
-            return aiming.first_search(self.history)
+            count = len(self.history.objectives)
+            return self._search_from(self.history.start()).but(aim=Aim(tilt=[1 / count] * count))
         # Only the latest beliefs are handed on, and the state is written at every query.
         ended = {key: each for key, each in self.searches.items() if each.ended and each.beliefs}
         self.searches |= {key: each.but(beliefs={}, wide_fits={}) for key, each in ended.items()}
@@ -105,8 +106,10 @@ class Portfolio:
         return aiming.next_search(context, earlier)
 
     def _next_rival(self) -> Search | None:
-        if (start := self._remote_point() if self.searches else self.history.start()) is None:
-            return None
+        start = self._remote_point() if self.searches else self.history.start()
+        return None if start is None else self._search_from(start)
+
+    def _search_from(self, start: Array) -> Search:
         radius = constants.FIRST_RADIUS * math.sqrt(self.history.slopes)
         return Search(start=start.tolist(), centre=start.tolist(), radius=radius)
 
