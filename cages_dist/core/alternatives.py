@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from cages_dist.core.levels import level_of
 from cages_dist.core.records import Evaluation
 from cages_dist.core.result import Result
-from cages_dist.core.rungs import fidelity
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ def duels(result: Result) -> dict[tuple[str, Any], list[float]]:
     for column in np.unique(space.column_of[space.categorical]):
         name, losses = space.columns[column], defaultdict(list)
         for each, rest in zip(rows, np.delete(numbers, column, axis=1), strict=True):
-            context = fidelity(criteria, each), rest.tobytes()
+            context = level_of(criteria, each), rest.tobytes()
             losses[context, each.parameters[name]].append(criteria.sign * (each.value or 0))
         for (context, value), own in losses.items():
             if value != best[name] and (theirs := losses.get((context, best[name]))):
