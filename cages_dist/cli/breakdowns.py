@@ -8,8 +8,8 @@ from rich import box
 from rich.table import Table
 
 from cages_dist.core.alternatives import alternatives, spelt
+from cages_dist.core.levels import knob_levels
 from cages_dist.core.result import Result
-from cages_dist.core.rungs import ladders
 from cages_dist.core.terminal import amount, printable
 
 SPENDING = ("evaluations", "failed", "cost", "share")
@@ -42,9 +42,9 @@ def facts(result: Result) -> dict[str, Any]:
                 "typical_error": finite(each.typical_error),
                 "compared": len(each.errors),
             }
-            for each in ladder
+            for each in tried
         ]
-        for source, ladder in ladders(result).items()
+        for source, tried in knob_levels(result).items()
     }
     return {"choices": choices, "knobs": knobs}
 
@@ -63,22 +63,22 @@ def choice_tables(run: dict[str, Any]) -> Iterator[Table]:
 
 
 def knob_tables(run: dict[str, Any]) -> Iterator[Table]:
-    for source, ladder in run["knobs"].items():
-        if not ladder:
+    for source, tried in run["knobs"].items():
+        if not tried:
             continue
-        name = f"{source}: {', '.join(ladder[0]['settings'])}"
+        name = f"{source}: {', '.join(tried[0]['settings'])}"
         rows = [
             [", ".join(map(str, each["settings"].values())), *spending(run, each), *_accuracy(each)]
-            for each in ladder
+            for each in tried
         ]
         yield table([name, *SPENDING, "typical error", "pairs"], rows, _MAX_ROWS)
 
 
-def _accuracy(rung: dict[str, Any]) -> list[str]:
-    if rung["is_target"]:
+def _accuracy(level: dict[str, Any]) -> list[str]:
+    if level["is_target"]:
         return ["the target", "-"]
-    error = rung["typical_error"]
-    return ["cannot tell" if error is None else f"{error:.2g}", str(rung["compared"])]
+    error = level["typical_error"]
+    return ["cannot tell" if error is None else f"{error:.2g}", str(level["compared"])]
 
 
 def spending(run: dict[str, Any], part: dict[str, Any]) -> list[str]:

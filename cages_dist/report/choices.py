@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cages_dist.core import rungs, standing
+from cages_dist.core import levels, standing
 from cages_dist.core.alternatives import Alternative, alternatives
 from cages_dist.core.records import Evaluation
 from cages_dist.core.result import Result
@@ -39,7 +39,7 @@ def showings(result: Result, alternative: Alternative) -> list[Showing]:
         if own := [e for e, at in zip(alternative.evaluations, ranks, strict=True) if at == rank]:
             usable = [each for each in own if each.value is not None and each.feasible is not False]
             best = min(usable, key=lambda each: criteria.sign * (each.value or 0), default=None)
-            settings = rungs.in_words(rungs.settings_of(criteria, best)) if best and rank else ""
+            settings = levels.in_words(levels.settings_of(criteria, best)) if best and rank else ""
             failures = sum(each.status != "ok" for each in own)
             found.append(Showing(name, len(own), failures, best, settings))
     return found

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from cages_dist.core.alternatives import spelt
+from cages_dist.core.levels import level_of
 from cages_dist.core.records import Evaluation
 from cages_dist.core.result import Result
-from cages_dist.core.rungs import fidelity
 from cages_dist.core.space import Array, Choice, Parameter
 from cages_dist.report import analysis, canvas, groups
 from cages_dist.report.canvas import FULL_WIDTH, plain
@@ -58,7 +58,7 @@ def _failing_region(result: Result) -> str:
     """Look for a threshold on one number, or an alternative, that sets the failures apart."""
     outcomes = defaultdict(list)
     for each in result.evaluations:
-        outcomes[fidelity(result.criteria, each)].append(each)
+        outcomes[level_of(result.criteria, each)].append(each)
     # Where a source or a setting always fails, or never does, the point is not the cause.
     rows = [e for own in outcomes.values() if len({e.status == "ok" for e in own}) > 1 for e in own]
     failed = np.array([each.status != "ok" for each in rows], dtype=bool)

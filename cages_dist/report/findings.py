@@ -7,8 +7,8 @@ from itertools import compress
 import numpy as np
 
 from cages_dist.core import standing
+from cages_dist.core.levels import level_of
 from cages_dist.core.result import Result
-from cages_dist.core.rungs import fidelity
 from cages_dist.report import analysis, groups
 from cages_dist.report.analysis import TargetTrace
 from cages_dist.report.verdicts import ENOUGH, worth_of_sources
@@ -107,7 +107,7 @@ def costs(result: Result) -> str:
     for each in result.evaluations:
         if each.status != "ok" or not each.cost:
             continue
-        kind = fidelity(result.criteria, each)
+        kind = level_of(result.criteria, each)
         if seen[kind] and each.predicted_cost:
             guesses = np.array([each.predicted_cost, totals[kind] / seen[kind]])
             errors.append(np.abs(guesses / each.cost - 1))

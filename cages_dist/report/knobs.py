@@ -7,8 +7,8 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from cages_dist.core.levels import Level, in_words, knob_levels
 from cages_dist.core.result import Result
-from cages_dist.core.rungs import Rung, in_words, ladders
 from cages_dist.report import canvas, groups, wording
 from cages_dist.report.canvas import FAILURE, INK, MUTED, plain
 from cages_dist.report.wording import count, number, percent
@@ -18,26 +18,26 @@ MAX_SOURCES = 4
 _CHARACTER = 0.036
 
 
-def finding(result: Result, ladder: list[Rung]) -> str:
-    if not ladder:
+def finding(result: Result, tried: list[Level]) -> str:
+    if not tried:
         return "It has not been evaluated."
-    sentences = [_spending(ladder), _accuracy(result, ladder), _failures(ladder)]
+    sentences = [_spending(tried), _accuracy(result, tried), _failures(tried)]
     return " ".join(filter(None, sentences))
 
 
-def _spending(ladder: list[Rung]) -> str:
-    dearest, total = max(ladder, key=lambda rung: rung.cost), sum(each.cost for each in ladder)
+def _spending(tried: list[Level]) -> str:
+    dearest, total = max(tried, key=lambda level: level.cost), sum(each.cost for each in tried)
     if not total:
         return ""
-    made = count(sum(len(each.evaluations) for each in ladder), "evaluation")
+    made = count(sum(len(each.evaluations) for each in tried), "evaluation")
     return (
         f"Of its {made}, the {len(dearest.evaluations):,} at {in_words(dearest.settings)} took "
         f"the largest share of what it cost, {percent(dearest.cost / total)}."
     )
 
 
-def _accuracy(result: Result, ladder: list[Rung]) -> str:
-    if not (compared := [each for each in ladder if each.errors]):
+def _accuracy(result: Result, tried: list[Level]) -> str:
+    if not (compared := [each for each in tried if each.errors]):
         return "Nothing has been compared with the target at one point, so its error is unknown."
     ends = [compared[-1], *compared[:-1][:1]]
     errors = ", and ".join(
@@ -50,8 +50,8 @@ def _accuracy(result: Result, ladder: list[Rung]) -> str:
     return f"Its {name} typically differed from the target's {errors}.{noise}"
 
 
-def _failures(ladder: list[Rung]) -> str:
-    broken = [each for each in ladder if 0 < each.failures == len(each.evaluations)]
+def _failures(tried: list[Level]) -> str:
+    broken = [each for each in tried if 0 < each.failures == len(each.evaluations)]
     if not broken:
         return ""
     where = "; ".join(
@@ -69,22 +69,24 @@ def plot_knobs(result: Result) -> Figure:
 
     >>> plot_knobs(load_run("runs/demo")).savefig("knobs.pdf")
     """
-    shown = [(source, ladder) for source, ladder in ladders(result).items() if ladder][:MAX_SOURCES]
+    shown = [(source, tried) for source, tried in knob_levels(result).items() if tried][
+        :MAX_SOURCES
+    ]
     if not shown:
         return canvas.blank("No source with a knob was evaluated.")
     figure, panels = canvas.new_panels(3 * len(shown), height=2.5)
     ids = [each.id for each in result.evaluations]
     spent = dict(zip(ids, np.cumsum([each.cost for each in result.evaluations]), strict=True))
     unit = wording.COST_UNITS[result.cost_unit]
-    for row, (source, ladder) in enumerate(shown):
+    for row, (source, tried) in enumerate(shown):
         errors, costs, course = panels[3 * row : 3 * row + 3]
         cheap = groups.names(result)[1] if source == result.sources[0] else source
         colour = canvas.colours(result)[cheap]
-        colours = [canvas.TARGET if each.is_target else colour for each in ladder]
-        _draw_against(errors, ladder, [list(map(abs, each.errors)) for each in ladder], colours)
-        charged = [[e.cost for e in r.evaluations if e.status == "ok" and e.cost] for r in ladder]
-        _draw_against(costs, ladder, charged, colours)
-        _draw_course(course, ladder, spent, colours)
+        colours = [canvas.TARGET if each.is_target else colour for each in tried]
+        _draw_against(errors, tried, [list(map(abs, each.errors)) for each in tried], colours)
+        charged = [[e.cost for e in r.evaluations if e.status == "ok" and e.cost] for r in tried]
+        _draw_against(costs, tried, charged, colours)
+        _draw_course(course, tried, spent, colours)
         canvas.title(errors, f"error of {source}")
         canvas.title(costs, "cost of one evaluation")
         canvas.title(course, "settings over the run")
@@ -92,7 +94,7 @@ def plot_knobs(result: Result) -> Figure:
         costs.set_ylabel(unit)
         course.set(xlabel=f"cost ({unit})", xlim=(0, 1.03 * result.total_cost or 1))
     keys: list[tuple[str, Artist]] = [("median", Line2D([], [], color=INK, linewidth=1.2))]
-    drawn = [each for _, ladder in shown for rung in ladder for each in rung.evaluations]
+    drawn = [each for _, tried in shown for level in tried for each in level.evaluations]
     if any(each.status != "ok" for each in drawn):
         keys.append(("failed", Line2D([], [], color=FAILURE, marker="X", mew=0, linestyle="")))
     canvas.legend(figure, canvas.source_keys(result, drawn) + keys)
@@ -100,20 +102,20 @@ def plot_knobs(result: Result) -> Figure:
 
 
 def _draw_against(
-    axes: Axes, ladder: list[Rung], amounts: list[list[float]], colours: list[str]
+    axes: Axes, tried: list[Level], amounts: list[list[float]], colours: list[str]
 ) -> None:
-    """The `amounts` of each rung against its setting."""
-    _label_settings(axes.xaxis, ladder, "\n")
+    """The `amounts` of each level against its setting."""
+    _label_settings(axes.xaxis, tried, "\n")
     axes.set_xlim(-0.08, 1.08)
-    if not (measured := [(rung, own) for rung, own in zip(ladder, amounts, strict=True) if own]):
+    if not (measured := [(level, own) for level, own in zip(tried, amounts, strict=True) if own]):
         axes.text(0.5, 0.5, "not measured", transform=axes.transAxes, ha="center", color=MUTED)
         axes.set_yticks([])
         return
     sizes = list(map(len, amounts))
-    x, y = np.repeat([each.position for each in ladder], sizes), np.hstack(amounts)
+    x, y = np.repeat([each.position for each in tried], sizes), np.hstack(amounts)
     canvas.draw_dots(axes, x, y, 22, np.repeat(colours, sizes).tolist()).set_alpha(0.7)
     medians = canvas.drawable(np.array([np.median(own) for _, own in measured]))
-    axes.plot([rung.position for rung, _ in measured], medians, "_-", color=INK, linewidth=1.2)
+    axes.plot([level.position for level, _ in measured], medians, "_-", color=INK, linewidth=1.2)
     low, high = y.min(), canvas.drawable(y).max()
     if 0 < 10 * low < high:
         canvas.log_scale(axes, "y", high / low, most_ticks=6)
@@ -122,13 +124,13 @@ def _draw_against(
 
 
 def _draw_course(
-    axes: Axes, ladder: list[Rung], spent: dict[int, float], colours: list[str]
+    axes: Axes, tried: list[Level], spent: dict[int, float], colours: list[str]
 ) -> None:
     """Each evaluation as a bar as long as its cost, so that a setting's ink is its spending."""
-    _label_settings(axes.yaxis, ladder, ", ")
+    _label_settings(axes.yaxis, tried, ", ")
     axes.set_ylim(-0.08, 1.08)
-    pairs = zip(ladder, colours, strict=True)
-    rows = [(each, rung.position, colour) for rung, colour in pairs for each in rung.evaluations]
+    pairs = zip(tried, colours, strict=True)
+    rows = [(each, level.position, colour) for level, colour in pairs for each in level.evaluations]
     if not rows:
         return
     evaluations, y, fills = zip(*rows, strict=True)
@@ -142,13 +144,13 @@ def _draw_course(
         each.set_rasterized(len(rows) > canvas.MANY)
 
 
-def _label_settings(axis: Axis, ladder: list[Rung], joint: str) -> None:
+def _label_settings(axis: Axis, tried: list[Level], joint: str) -> None:
     """Ticks at the settings that were used, as far as there is room for them."""
-    labels = {e.position: joint.join(f"{n:.6g}" for n in e.settings.values()) for e in ladder[::-1]}
-    longest = max(len(f"{each:.6g}") for rung in ladder for each in rung.settings.values())
-    kept = [ladder[0].position]
-    for rung in ladder:
-        if kept[-1] - rung.position >= _CHARACTER * max(longest, 3):
-            kept.append(rung.position)
+    labels = {e.position: joint.join(f"{n:.6g}" for n in e.settings.values()) for e in tried[::-1]}
+    longest = max(len(f"{each:.6g}") for level in tried for each in level.settings.values())
+    kept = [tried[0].position]
+    for level in tried:
+        if kept[-1] - level.position >= _CHARACTER * max(longest, 3):
+            kept.append(level.position)
     axis.set_ticks(kept, [labels[each] for each in kept], fontsize=8)
-    axis.set_label_text(plain(", ".join(ladder[0].settings)))
+    axis.set_label_text(plain(", ".join(tried[0].settings)))

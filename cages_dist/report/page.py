@@ -18,7 +18,7 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
-from cages_dist.core import rungs, standing
+from cages_dist.core import levels, standing
 from cages_dist.core.alternatives import alternatives, duels
 from cages_dist.core.records import Evaluation
 from cages_dist.core.result import Result
@@ -110,7 +110,7 @@ def fill(template: str, result: Result, *, state: str = "unknown", **more: Any) 
             choices=choices,
             duels=duels,
             knobs=knobs,
-            rungs=rungs,
+            levels=levels,
             constraints=constraints,
             failures=failures,
             findings=findings,

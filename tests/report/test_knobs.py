@@ -1,7 +1,7 @@
 import pytest
 
 from cages_dist import Knob
-from cages_dist.core.rungs import ladders
+from cages_dist.core.levels import knob_levels
 from cages_dist.report import (
     analysis,
     failures,
@@ -35,7 +35,7 @@ def run(mesh):
 def test_an_error_is_measured_against_the_target_at_the_same_point_only(run):
     found = [
         (each.settings["cells"], each.errors, each.typical_error, each.cost, each.failures)
-        for each in ladders(run)["fine"]
+        for each in knob_levels(run)["fine"]
     ]
     assert found == [
         (32, [], None, 64, 0),
@@ -43,7 +43,7 @@ def test_an_error_is_measured_against_the_target_at_the_same_point_only(run):
         (8, [-1, 3, -10], 3, 32, 0),
         (2, [], None, 4, 2),
     ]
-    sentence = knobs.finding(run, ladders(run)["fine"])
+    sentence = knobs.finding(run, knob_levels(run)["fine"])
     assert "the 2 at cells = 32 took the largest share of what it cost, 55%" in sentence
     assert "by 3 at cells = 8 (3 points)." in sentence
     assert "never worked at cells = 2 (2 evaluations)" in sentence
@@ -72,7 +72,7 @@ def test_only_the_target_setting_counts_as_the_target(run):
 def test_coarse_values_and_failures_say_nothing_of_the_target(mesh):
     result = mesh([row(8, 0.1, 1), row(2, 0.1)])
     assert verdicts.convergence(result).label == "No result yet"
-    assert "its error is unknown" in knobs.finding(result, ladders(result)["fine"])
+    assert "its error is unknown" in knobs.finding(result, knob_levels(result)["fine"])
     result = mesh([row(8, 0.1, 1), row(32, 0.1)])
     assert "of “fine” at its target setting failed" in verdicts.convergence(result).reason
     assert "No value ever came from “fine (target)”" in failures.finding(result)
@@ -87,7 +87,7 @@ def test_a_cheap_sources_knob_is_measured_against_the_target(make_result):
     rows = [{"value": 5}, row(32, 0.5, 6, source="coarse"), row(4, 0.5, 9, source="coarse")]
     result = make_result(rows, knobs={"coarse": [CELLS]})
     assert groups.names(result) == ["fine", "coarse"]
-    assert [(e.is_target, e.errors) for e in ladders(result)["coarse"]] == [
+    assert [(e.is_target, e.errors) for e in knob_levels(result)["coarse"]] == [
         (False, [1]),
         (False, [4]),
     ]
