@@ -11,8 +11,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from cages_dist.bench.runner import strategy_curve
 from cages_dist.bench.runs import Run
+from cages_dist.bench.strategy_runs import strategy_curve
 from cages_dist.bench.suite import CASES, Case
 from cages_dist.bench.tables import markdown
 

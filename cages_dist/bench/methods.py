@@ -1,29 +1,32 @@
 """The methods of the benchmark, and which of them suit a case."""
 
-from collections.abc import Mapping
-
-from cages_dist.bench.case import TARGET_ONLY, THREE_LEVELS, Case
-from cages_dist.bench.output_peers import OUTPUT_PEERS, OutputPeer
-from cages_dist.bench.peers import PEERS, Peer
-from cages_dist.bench.strategy_runs import Restatement
+from cages_dist.bench.cases.case import TARGET_ONLY, THREE_LEVELS, Case
+from cages_dist.bench.peers import PEERS, STAGED, Peer
+from cages_dist.bench.strategy_runs import strategy_curve
 from cages_dist.search.strategies import STRATEGIES
 
 OURS = "cages"
 ALONE, LEVELS = OURS + TARGET_ONLY, OURS + THREE_LEVELS
-KNOB_PEERS = {
-    ALONE: Restatement(f"`{OURS}` with the target setting alone", OURS, Case.target_only),
-    LEVELS: Restatement(f"`{OURS}` with three settings as plain sources", OURS, Case.three_levels),
-}
-METHODS = (*STRATEGIES, *dict.fromkeys([*PEERS, *OUTPUT_PEERS, *KNOB_PEERS]))
 QUICK_METHODS = (OURS, "cobyqa", "two-stage", "cma-cheap")
 
+_PEERS = PEERS | {
+    "knobs": {
+        ALONE: Peer(
+            f"`{OURS}` with the target setting alone",
+            lambda case, seed: strategy_curve(case.target_only(), OURS, seed),
+        ),
+        LEVELS: Peer(
+            f"`{OURS}` with three settings as plain sources",
+            lambda case, seed: strategy_curve(case.three_levels(), OURS, seed),
+        ),
+    }
+}
+_NAMES = dict.fromkeys(name for peers in _PEERS.values() for name in peers)
+METHODS = (*STRATEGIES, *sorted(_NAMES, key=lambda name: name.endswith(STAGED)))
 
-def peers_for(case: Case) -> Mapping[str, Peer | OutputPeer | Restatement]:
-    if case.kind == "knobs":
-        return KNOB_PEERS
-    if case.kind == "plain":
-        return PEERS
-    return {name: peer for name, peer in OUTPUT_PEERS.items() if case.kind in peer.kinds}
+
+def peers_for(case: Case) -> dict[str, Peer]:
+    return _PEERS[case.kind]
 
 
 def methods_for(case: Case) -> list[str]:

@@ -4,15 +4,15 @@ import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 from dataclasses import dataclass
+from importlib.util import find_spec
 from itertools import product
 from multiprocessing import active_children, get_context
 from pathlib import Path
 from signal import SIG_IGN, SIGINT, signal
 
-from cages_dist.bench.case import Case
+from cages_dist.bench.cases.case import Case
 from cages_dist.bench.methods import METHODS, methods_for, peers_for
-from cages_dist.bench.peers import require_peer
-from cages_dist.bench.runs import Curve, Run, run_path
+from cages_dist.bench.runs import Run, run_path
 from cages_dist.bench.scoring import count_broken
 from cages_dist.bench.strategy_runs import run_strategy
 from cages_dist.bench.suite import find_case
@@ -75,10 +75,19 @@ def missing_jobs(
         if method in suited[case] and (redo or not run_path(folder, case, method, seed).exists())
     ]
     for case, method in dict.fromkeys((job.case, job.method) for job in jobs):
-        found[case].require()
+        for package in found[case].packages:
+            _require(package, f"the case {case!r}", "bench")
         if peer := peers_for(found[case]).get(method):
-            require_peer(peer.package)
+            _require(peer.package, f"the peer {method!r}", "peers")
     return jobs
+
+
+def _require(package: str, user: str, extra: str) -> None:
+    if find_spec(package) is None:
+        raise CagesError(
+            f"{user} needs the package {package!r}, which is not installed: "
+            f"run pip install '.[{extra}]' in the checkout, or leave it out"
+        )
 
 
 def run_jobs(jobs: Sequence[Job], processes: int) -> Iterator[Run]:
@@ -100,7 +109,3 @@ def run_jobs(jobs: Sequence[Job], processes: int) -> Iterator[Run]:
         finally:
             for process in set(active_children()) - others:
                 process.kill()
-
-
-def strategy_curve(case: Case, strategy: str, seed: int) -> Curve:
-    return run_strategy(case, strategy, seed)[0]

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import accumulate
 
-from cages_dist.bench.case import Case
+from cages_dist.bench.cases.case import Case
 from cages_dist.bench.runs import Curve
 from cages_dist.core.problem import Problem, Source
 from cages_dist.core.records import Evaluation
@@ -45,7 +45,8 @@ def curve_of(case: Case, evaluations: Sequence[Evaluation]) -> Curve:
         front = case.criteria.front([*front, each])
         if any(kept is each for kept in front):
             assert each.value is not None
-            curve.append((spent, case.hypervolume(front) if case.kind == "fronts" else each.value))
+            best = case.score(each.parameters, each.value)
+            curve.append((spent, case.hypervolume(front) if case.kind == "fronts" else best))
     return curve
 
 

@@ -1,12 +1,10 @@
-"""Runs one of our strategies on a case, or on the same case stated another way."""
+"""Runs one of our strategies on a case."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from cages_dist.bench.case import Case
+from cages_dist.bench.cases.case import Case
 from cages_dist.bench.runs import Curve
 from cages_dist.bench.scoring import curve_of
 from cages_dist.core.result import Result
@@ -15,17 +13,8 @@ from cages_dist.storage.journal import JOURNAL, Ledger
 from cages_dist.storage.journal.entries import ENTRY, Header
 
 
-@dataclass(frozen=True)
-class Restatement:
-    """A peer that is one of our own strategies, on a case that `restate` gives other sources."""
-
-    summary: str
-    strategy: str
-    restate: Callable[[Case], Case]
-    package: str = "cages_dist"
-
-    def run(self, case: Case, seed: int) -> Curve:
-        return run_strategy(self.restate(case), self.strategy, seed)[0]
+def strategy_curve(case: Case, strategy: str, seed: int) -> Curve:
+    return run_strategy(case, strategy, seed)[0]
 
 
 def run_strategy(case: Case, strategy: str, seed: int) -> tuple[Curve, Result]:

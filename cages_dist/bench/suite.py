@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
-from cages_dist.bench import bbob, builtin, published, simulators
-from cages_dist.bench.case import TARGET_ONLY, Case, Kind
+from cages_dist.bench.cases import bbob, builtin, published, simulators
+from cages_dist.bench.cases.case import TARGET_ONLY, Case, Kind
 from cages_dist.core.errors import unknown
 
 OUTSIDE = (*published.CASES, *simulators.CASES)

@@ -67,21 +67,21 @@ def bench(
     from cages_dist.bench.methods import QUICK_METHODS, methods_for
     from cages_dist.bench.runner import missing_jobs, run_jobs
     from cages_dist.bench.suite import find_cases
-    from cages_dist.bench.summary import TABLES, summarise
+    from cages_dist.bench.tables.summary import TABLES, summarise
 
-    found = find_cases(cases or ["builtin"])
+    cases = cases or ["builtin"]
+    found = find_cases(cases)
     suited = [method for case in found for method in methods_for(case)]
     usual = QUICK_METHODS if cases == ["quick"] else suited
-    cases = [case.name for case in found]
     names = [name.strip() for given in methods or usual for name in given.split(",")]
-    todo = missing_jobs(out, cases, names, chosen_seeds, redo=redo)
+    todo = missing_jobs(out, [case.name for case in found], names, chosen_seeds, redo=redo)
     try:
         out.mkdir(parents=True, exist_ok=True)
         for done, run in enumerate(run_jobs(todo, processes), start=1):
             run.save(out)
             what = f"{run.case}, {run.method}, seed {run.seed}: {run.value_at(float('inf')):.5g}"
             print(f"[{done}/{len(todo)}] {what} ({run.cpu_seconds:.1f} CPU s)", file=sys.stderr)
-        print(summarise(out, cases, chosen_seeds))
+        print(summarise(out, cases, chosen_seeds), end="")
     except OSError as error:
         raise CagesError(f"cannot keep the results in {out}: {error}") from None
     print(f"Tables and plots: {printable(str(out / TABLES))}", file=sys.stderr)

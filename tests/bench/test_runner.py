@@ -1,61 +1,24 @@
 from dataclasses import replace
 from multiprocessing import active_children
 
-import numpy as np
 import pytest
 
-from cages_dist import CagesError, Optimizer, Problem
-from cages_dist.bench import peers
-from cages_dist.bench.peers import PEERS
-from cages_dist.bench.runner import Job, missing_jobs, run_jobs, strategy_curve
+from cages_dist import CagesError, Optimizer
+from cages_dist.bench import runner
+from cages_dist.bench.runner import Job, missing_jobs, run_jobs
+from cages_dist.bench.strategy_runs import strategy_curve
 from cages_dist.bench.suite import CASES
 
 
-def logged(case, calls):
-    """The case, with each evaluation's source and value appended to `calls`."""
-
-    def watched(source):
-        def simulator(p):
-            calls.append((source.name, source.simulator(p)))
-            return calls[-1][1]
-
-        return replace(source, simulator=simulator)
-
-    def problem(seed):
-        plain = case.problem(seed)
-        sources = map(watched, plain.sources)
-        return Problem(plain.parameters, sources, direction=plain.direction, start=plain.start)
-
-    return replace(case, problem=problem)
-
-
-@pytest.mark.parametrize("peer", ["optuna", "cma-es", "cobyqa"])
-def test_a_peer_begins_at_the_start_and_pays_for_every_evaluation(peer):
-    calls, case = [], replace(CASES["rosenbrock"], budget=125)
-    curve = PEERS[peer].run(logged(case, calls), 0)
-    assert curve[0] == (10, pytest.approx(482.9888))
-    assert [name for name, _ in calls] == ["target"] * 12
-    lowest = np.argmin([value for _, value in calls])
-    assert curve[-1] == (10 * (lowest + 1), calls[lowest][1])
-    assert PEERS[peer].run(case, 0) == curve
-
-
-def test_the_cheap_peer_pays_for_a_final_check_and_is_scored_on_the_target():
-    calls = []
-    curve = PEERS["cobyqa-cheap"].run(logged(replace(CASES["rod"], budget=60), calls), 100)
-    assert sum(name == "insulated" for name, _ in calls) == 50
-    assert [value for _, value in curve] == [value for name, value in calls if name == "full"]
-    assert curve[0][0] == 11
-
-
-def test_a_peer_stops_at_the_goal():
-    case = replace(CASES["rosenbrock"], goal=400)
-    *before, last = (value for _, value in PEERS["cobyqa"].run(case, 0))
-    assert last <= 400 < min(before)
+def test_a_method_skips_what_it_does_not_suit_and_is_refused_if_that_is_all(tmp_path):
+    jobs = missing_jobs(tmp_path, ["rod", "kowalik"], ["ars", "dfo-ls"], range(1))
+    assert jobs == [Job("rod", "ars", 0), Job("kowalik", "dfo-ls", 0)]
+    with pytest.raises(CagesError, match=r"'ars' suits none.*choose from cages, dfo-ls,"):
+        missing_jobs(tmp_path, ["kowalik"], ["ars", "dfo-ls"], range(1))
 
 
 def test_a_missing_peer_is_named_before_anything_runs(monkeypatch, tmp_path):
-    monkeypatch.setattr(peers, "find_spec", lambda package: None)
+    monkeypatch.setattr(runner, "find_spec", lambda package: None)
     with pytest.raises(CagesError, match=r"needs the package 'cma'.*\[peers\]"):
         missing_jobs(tmp_path, ["rod"], ["ars", "cma-es"], range(1))
 

@@ -5,7 +5,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import minimize
 
 from cages_dist import CagesError
-from cages_dist.bench import objectives
+from cages_dist.bench.cases import objectives
 from cages_dist.bench.suite import CASES, GROUPS, find_case, find_cases
 from cages_workers.simulators import Simulator
 

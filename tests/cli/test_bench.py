@@ -1,9 +1,8 @@
 import pytest
 
-from cages_dist.bench import case, runner
-from cages_dist.bench.methods import KNOB_PEERS
-from cages_dist.bench.output_peers import OUTPUT_PEERS
-from cages_dist.bench.peers import PEERS
+from cages_dist.bench import runner
+from cages_dist.bench.methods import METHODS
+from cages_dist.bench.peers import PEERS, STAGED
 from cages_dist.bench.suite import GROUPS, OUTSIDE
 from cages_dist.cli import main
 from cages_dist.search.strategies import STRATEGIES
@@ -23,7 +22,7 @@ def bench(tmp_path, capsys):
 def test_writes_tables_and_plots_and_continues_where_it_was(bench, tmp_path):
     first = bench("rod", "-m", "ars,cobyqa")
     assert "[4/4]" in first.err
-    assert (tmp_path / "results.md").read_text(encoding="utf-8") in first.out
+    assert (tmp_path / "results.md").read_text(encoding="utf-8") == first.out
     assert (tmp_path / "rod.png").read_bytes().startswith(b"\x89PNG")
 
     (tmp_path / "rod/ars/1.json").unlink()
@@ -58,8 +57,8 @@ def test_a_damaged_result_is_named(bench, tmp_path):
 
 def test_the_help_lists_every_case(bench):
     shown = bench("--help").out
-    names = [*GROUPS, *GROUPS["builtin"], *(each.name for each in OUTSIDE), *PEERS, *KNOB_PEERS]
-    names += [name.removesuffix("-staged") for name in OUTPUT_PEERS]
+    names = [*GROUPS, *GROUPS["builtin"], *(each.name for each in OUTSIDE)]
+    names += [name.removesuffix(STAGED) for name in METHODS if name not in STRATEGIES]
     assert [name for name in names if name not in shown] == []
 
 
@@ -72,14 +71,14 @@ def planned(monkeypatch):
 
 
 def test_without_the_extra_only_the_cases_that_need_it_are_refused(bench, planned, monkeypatch):
-    monkeypatch.setattr(case, "find_spec", lambda package: None)
+    monkeypatch.setattr(runner, "find_spec", lambda package: None if package == "pybamm" else True)
     refusal = bench("rod", "cell", code=1).err
     assert "needs the package 'pybamm'" in refusal
     assert "'.[bench]'" in refusal
     assert planned == []
     bench()
     assert {job.case for job in planned} == set(GROUPS["builtin"])
-    assert {job.method for job in planned} == {*STRATEGIES, *PEERS}
+    assert {job.method for job in planned} == {*STRATEGIES, *PEERS["plain"]}
 
 
 def test_quick_leaves_out_the_slow_methods(bench, planned):
@@ -91,5 +90,5 @@ def test_quick_leaves_out_the_slow_methods(bench, planned):
 def test_bbob_has_one_summary_and_no_plots(bench, tmp_path):
     shown = bench("bbob-f01", "bbob-f02", "-m", "cma-es").out
     assert "| cma-es | 0–1 | 4 |" in shown
-    assert "###" not in shown
+    assert "bbob-f01 |" not in shown
     assert not list(tmp_path.glob("*.png"))

@@ -1,0 +1,1 @@
+"""The problems of the benchmark: our own models, COCO's, published ones and real simulators."""
