@@ -127,6 +127,8 @@ def _ask(
             chosen.setdefault("cost", "wall" if cost_unit_of(problem, None) == "cpu" else None)
             for key in filter(chosen.__contains__, _DRIVERS_LIMITS):
                 logger.warning("%s does not apply to ask and tell: only a budget does", key)
+        elif "budget" in origin.settings.keys() - given.keys():
+            _warn_of_another_budget(read_ledger(run_dir), origin.settings["budget"])
     else:
         problem, chosen = problem_of(read_ledger(run_dir), run_dir, spec), given
     keys = ("budget", "seed", "cost", "strategy", "strategy_options", "origin")
@@ -139,6 +141,14 @@ def _ask(
         progress=True,
     )
     return optimizer.ask(count)
+
+
+def _warn_of_another_budget(ledger: "Ledger", budget: float) -> None:
+    """Naming the study again undoes a `--budget`, which its user may not expect."""
+    if ledger.launch and (before := ledger.launch.budget) and before != budget:
+        logger.warning(
+            "the budget was %s, and is now the study's, %s", amount(before), amount(budget)
+        )
 
 
 def _as_json(query: "Query") -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """A status's parts on alternatives and on the settings of knobs: as JSON data, and as tables."""
 
+import heapq
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -59,19 +60,24 @@ def choice_tables(run: dict[str, Any]) -> Iterator[Table]:
             ]
             for each in ranked
         ]
-        yield table([name, "evaluations", "failed", "on the target", "best there"], rows, _MAX_ROWS)
+        title = name + " (with earlier data)" * bool(run["earlier"])
+        headings = [title, "evaluations", "failed", "on the target", "best there"]
+        yield table(headings, rows, _MAX_ROWS)
 
 
 def knob_tables(run: dict[str, Any]) -> Iterator[Table]:
+    """If there is no room for all settings, those that took the most of the spending."""
     for source, tried in run["knobs"].items():
-        if not tried:
+        # Earlier data may have settings of which this run knows nothing.
+        if not (tried := [each for each in tried if each["evaluations"] or each["compared"]]):
             continue
-        name = f"{source}: {', '.join(tried[0]['settings'])}"
+        dearest = heapq.nlargest(_MAX_ROWS, tried, key=lambda each: each["cost"] or 0)
         rows = [
             [", ".join(map(str, each["settings"].values())), *spending(run, each), *_accuracy(each)]
-            for each in tried
+            for each in sorted(tried, key=lambda each: each not in dearest)
         ]
-        yield table([name, *SPENDING, "typical error", "pairs"], rows, _MAX_ROWS)
+        name = f"{source}: {', '.join(tried[0]['settings'])}"
+        yield table([name, *SPENDING, "typical error", "compared"], rows, _MAX_ROWS)
 
 
 def _accuracy(level: dict[str, Any]) -> list[str]:

@@ -8,8 +8,8 @@ from typing import Annotated
 from typer import Option
 
 from cages_dist.cli import options
-from cages_dist.core.errors import CagesError, unknown
-from cages_dist.core.terminal import printable
+from cages_dist.core.errors import CagesError, InputError, unknown
+from cages_dist.core.terminal import counted, printable
 
 _FORMATS = ("csv", "json")
 
@@ -30,10 +30,12 @@ def export(
     from cages_dist.storage.journal import read_ledger
     from cages_dist.storage.text import write_text
 
+    if form and form.lower() not in _FORMATS:
+        raise unknown("--format", form, _FORMATS)
     form = (form or (out and out.suffix[1:]) or "csv").lower()
     if form not in _FORMATS:
-        raise unknown("--format", form, _FORMATS)
-    ledger = read_ledger(run_dir.expanduser())
+        raise InputError(f"{out}: expected a name that ends in .csv or .json, or else --format")
+    ledger = read_ledger(run_dir)
     result, functions = ledger.result(None), ledger.header.constraint_functions or ()
     text = to_csv(result) if form == "csv" else to_json(result, functions)
     if out is None and sys.stdout.isatty():
@@ -44,7 +46,7 @@ def export(
     else:
         write_text(out, text)
         rows = len(result.earlier) + len(result.evaluations)
-        print(f"Wrote {rows} rows to {printable(str(out))}")
+        print(f"Wrote {counted(rows, 'row')} to {printable(str(out))}")
 
 
 def _send(data: bytes) -> None:

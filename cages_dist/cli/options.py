@@ -5,13 +5,27 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from cages_dist.core.errors import InputError
+
 REPORT = "report.html"
 PROBLEM_HELP = "study.toml, file.py:problem, cartpole or rosenbrock."
 
 _LIMITS = "When to stop"
 _WHERE = "Where to run"
 
-RunDir = Annotated[Path, Argument(metavar="DIR", help="The run's folder.", show_default=False)]
+
+def _as_folder(path: Path) -> Path:
+    if (folder := path.expanduser()).is_file():
+        hint = " A study's runs are in runs/, unless --out said otherwise." * (
+            path.suffix == ".toml"
+        )
+        raise InputError(f"{path}: expected a run's folder, got a file.{hint}")
+    return folder
+
+
+RunDir = Annotated[
+    Path, Argument(metavar="DIR", help="The run's folder.", show_default=False, callback=_as_folder)
+]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Show no progress.")]
 
 Budget = Annotated[

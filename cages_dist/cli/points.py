@@ -44,7 +44,7 @@ def print_outputs(heading: str, criteria: Criteria, evaluation: Evaluation) -> N
     if names := outputs_in_order(criteria, evaluation):
         console().print(printable(heading))
     for name in names[:_MAX_OUTPUTS]:
-        _print_entry(f"{name} = {_in_brief(evaluation.outputs[name])}")
+        _print_entry(f"{name} = {output_in_brief(evaluation.outputs[name])}")
     if rest := names[_MAX_OUTPUTS:]:
         _print_entry(f"and {len(rest):,} more")
 
@@ -73,7 +73,7 @@ def _in_full(value: Any) -> str:
     return str(value) if isinstance(value, int) else f"{value:.6g}"
 
 
-def _in_brief(output: Any) -> str:
+def output_in_brief(output: Any) -> str:
     if np.size(output) <= _MAX_ELEMENTS:
         return _in_full(output)
     finite = output[np.isfinite(output)]

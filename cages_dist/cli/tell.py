@@ -14,6 +14,7 @@ from cages_dist.core.errors import InputError
 from cages_dist.core.terminal import console, printable
 
 if TYPE_CHECKING:
+    from cages_dist.core.criteria import Criteria
     from cages_dist.core.problem import Problem
     from cages_dist.core.records import Evaluation
     from cages_dist.driver.ask_tell.receipts import Receipt
@@ -30,9 +31,10 @@ def tell(
         list[str],
         Argument(
             metavar="RESULT",
-            help="A filled sheet; or one of its rows, as in `3 0.7`, `3 drag=0.1 lift=0.8 cost=2`, "
-            "`3 failed` and `3 abandoned`. A result that was not asked for has its source and "
-            "parameters in place of an id: `source=rig gain=1.5 value=0.9`.",
+            help="A filled sheet, or `-` to read one from standard input; or one of its rows, as "
+            "in `3 0.7`, `3 drag=0.1 lift=0.8 cost=2`, `3 failed` and `3 abandoned`. A result "
+            "that was not asked for has its source and parameters in place of an id: "
+            "`source=rig gain=1.5 value=0.9`.",
             show_default=False,
         ),
     ],
@@ -43,9 +45,8 @@ def tell(
     from cages_dist.storage.journal import read_ledger
     from cages_dist.storage.warm_start import read_sheet
 
-    run_dir = run_dir.expanduser()
     stated = problem_of(read_ledger(run_dir), run_dir, problem)
-    first, *rest = words
+    first, *rest = ["/dev/stdin"] if words == ["-"] else words
     is_file = not rest and not _ID.fullmatch(first) and ("=" not in first or Path(first).exists())
     try:
         sheet = read_sheet(first, stated, {}) if is_file else _as_sheet(words, stated)
@@ -62,7 +63,7 @@ def tell(
     if as_json:
         print(json.dumps(_as_json(receipt), indent=2, allow_nan=False))
     else:
-        _print_receipt(receipt, run_dir)
+        _print_receipt(receipt, stated.criteria, run_dir)
 
 
 def _as_sheet(words: list[str], problem: "Problem") -> "Sheet":
@@ -102,12 +103,12 @@ def _as_json(receipt: "Receipt") -> dict[str, Any]:
     }
 
 
-def _print_receipt(receipt: "Receipt", run_dir: Path) -> None:
+def _print_receipt(receipt: "Receipt", criteria: "Criteria", run_dir: Path) -> None:
     from cages_dist.storage.warm_start.account import some
 
     out, folder = console(), in_a_command(run_dir)
     for each in receipt.results:
-        out.print(printable(_line(each)))
+        out.print(printable(_line(criteria, each)))
     if not (receipt.results or receipt.abandoned):
         out.print("Nothing new to record.")
     for heading, ids in (
@@ -120,7 +121,9 @@ def _print_receipt(receipt: "Receipt", run_dir: Path) -> None:
     out.print(f"To go on: cages ask {folder}, or cages status {folder}")
 
 
-def _line(evaluation: "Evaluation") -> str:
+def _line(criteria: "Criteria", evaluation: "Evaluation") -> str:
+    """All that the search goes by is read back, so that a slip shows at once."""
+    from cages_dist.cli.points import output_in_brief, source_and_settings
     from cages_dist.driver.ask_tell.checks import ADDED, in_brief
 
     what = f"Query {evaluation.id}"
@@ -129,4 +132,7 @@ def _line(evaluation: "Evaluation") -> str:
         if evaluation.retry_of is not None:
             what = f"Query {evaluation.retry_of}, at the edited values and so as {evaluation.id}"
     infeasible = evaluation.status == "ok" and evaluation.feasible is False
-    return f"{what}, on {evaluation.source}: {in_brief(evaluation)}{', not feasible' * infeasible}"
+    outputs = evaluation.outputs if evaluation.status == "ok" else {}
+    told = [f"{e} = {output_in_brief(outputs[e])}" for e in criteria.needed if e in outputs]
+    parts = [*(told or [in_brief(evaluation)]), *["not feasible"] * infeasible]
+    return f"{what}, on {source_and_settings(criteria, evaluation)}: {', '.join(parts)}"

@@ -19,7 +19,7 @@ from cages_dist.cli.trial_outputs import review_outputs
 from cages_dist.core import standing
 from cages_dist.core.problem import Source
 from cages_dist.core.records import Evaluation, Query
-from cages_dist.core.terminal import amount, console, printable
+from cages_dist.core.terminal import amount, console, counted, printable
 from cages_dist.search.planner import Planner
 from cages_dist.storage.study.code import reporting_user_errors
 from cages_dist.storage.warm_start import read_earlier
@@ -38,13 +38,18 @@ def run_trial(origin: Origin, backend: str | None, address: str | None) -> bool:
     backend = backend or ("ray" if address or any(map(attached, problem.sources)) else "local")
     if backend == "ray":
         address = address or settings.get("address")
-    check_simulators(problem, settings.get("backend", backend))
+    by_hand = all(source.simulator is None for source in problem.sources)
+    if not by_hand:
+        check_simulators(problem, settings.get("backend", backend))
     out.print(_description(planner))
     if path := settings.get("warm_start"):
         columns = settings.get("warm_start_columns")
         earlier = read_earlier(path, problem, cost_unit=planner.cost_unit, columns=columns)
         for line in earlier.summary():
             out.print(printable(line))
+    if by_hand:
+        out.print("No source has a simulator, so none was tried. `cages ask` gives the queries.")
+        return True
 
     work_dir = Path(tempfile.mkdtemp(prefix="cages-check-"))
     works = False
@@ -78,7 +83,8 @@ def _description(planner: Planner) -> str:
     )
     aim = standing.aim(problem.criteria)
     more = ", ..." if space.columns[12:] else "."
-    return printable(f"{aim} (d = {space.dimensions}), from {numbers}{more}")
+    size = counted(len(set(space.column_of)), "dimension")
+    return printable(f"{aim} over {size}, from {numbers}{more}")
 
 
 def _evaluate_each(
@@ -106,7 +112,8 @@ def _evaluate(
 ) -> Evaluation:
     """At the start, with every knob at the `position`."""
     point = source.with_settings(planner.problem.first_point, [position] * len(source.knobs))
-    with reporting_user_errors(f"source {source.name!r}"):
+    settings = "".join(f", {knob.name} = {point[knob.name]}" for knob in source.knobs)
+    with reporting_user_errors(f"{source.name!r} at the start{settings}"):
         declared = source.cost_at(point) or 0.0
         source.noise_at(point)
     query = Query(

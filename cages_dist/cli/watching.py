@@ -44,8 +44,6 @@ def follow(run_dir: Path) -> Iterator[Snapshot]:
 
     A signal also ends that with a last snapshot, and then with KeyboardInterrupt.
     """
-    if run_dir.exists() and not run_dir.is_dir():
-        raise InputError(f"{run_dir}: expected a run's folder, got a file")
     if not _stamp(run_dir):
         say(f"Waiting for a run to begin in {run_dir}. Ctrl-C ends the wait.")
     with Interrupts() as interrupts:

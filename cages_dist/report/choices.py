@@ -120,7 +120,7 @@ def plot_choices(result: Result) -> Figure:
         _draw_values(axes, result, ranked)
         axes.set_yticks(range(len(ranked)), [plain(each.name) for each in ranked])
         axes.set(ylim=(len(ranked) - 0.5, -0.5), ylabel=plain(name, 14))
-        if result.best:
+        if result.best and not standing.has_front(result.criteria):
             stars.append(("best point", canvas.draw_star(axes, result.best.value, 0)))
     better = "lower" if result.direction == "minimize" else "higher"
     axes.set_xlabel(f"{plain(wording.value_name(result.criteria))} ({better} is better)")

@@ -9,11 +9,12 @@ from matplotlib.lines import Line2D
 
 from cages_dist.core.levels import Level, in_words, knob_levels
 from cages_dist.core.result import Result
+from cages_dist.core.space import Knob
 from cages_dist.report import canvas, groups, wording
 from cages_dist.report.canvas import FAILURE, INK, MUTED, plain
 from cages_dist.report.wording import count, number, percent
 
-MAX_SOURCES = 4
+MAX_KNOBS = 6
 # The share of the knob's range that a character of a label takes up.
 _CHARACTER = 0.036
 
@@ -39,15 +40,15 @@ def _spending(tried: list[Level]) -> str:
 def _accuracy(result: Result, tried: list[Level]) -> str:
     if not (compared := [each for each in tried if each.errors]):
         return "Nothing has been compared with the target at one point, so its error is unknown."
-    ends = [compared[-1], *compared[:-1][:1]]
-    errors = ", and ".join(
-        f"by {number(each.typical_error or 0, 2)} at {in_words(each.settings)} "
+    compared.sort(key=lambda each: each.typical_error or 0)
+    errors = " up to ".join(
+        f"{number(each.typical_error or 0, 2)} at {in_words(each.settings)} "
         f"({count(len(each.errors), 'point')})"
-        for each in ends
+        for each in [compared[0], *compared[1:][-1:]]
     )
     noise = " That includes noise." if result.best and result.best.estimated else ""
     name = wording.value_name(result.criteria)
-    return f"Its {name} typically differed from the target's {errors}.{noise}"
+    return f"Its {name} typically differed from the target's by {errors}.{noise}"
 
 
 def _failures(tried: list[Level]) -> str:
@@ -64,29 +65,35 @@ def _failures(tried: list[Level]) -> str:
 def plot_knobs(result: Result) -> Figure:
     """Plot error and cost against a knob's setting in a `result`, and the settings over the run.
 
-    There is a row for each of up to 4 sources. An error is the difference from the target's value
-    at the same point.
+    There is a row for each of up to 6 knobs, whatever the source's others were set to. An error is
+    the difference from the target's value at the same point.
 
     >>> plot_knobs(load_run("runs/demo")).savefig("knobs.pdf")
     """
-    shown = [(source, tried) for source, tried in knob_levels(result).items() if tried][
-        :MAX_SOURCES
-    ]
+    shown = [
+        (source, knob, tried)
+        for source, tried in knob_levels(result).items()
+        for knob in result.criteria.knobs[source]
+        if tried
+    ][:MAX_KNOBS]
     if not shown:
         return canvas.blank("No source with a knob was evaluated.")
     figure, panels = canvas.new_panels(3 * len(shown), height=2.5)
     ids = [each.id for each in result.evaluations]
     spent = dict(zip(ids, np.cumsum([each.cost for each in result.evaluations]), strict=True))
     unit = wording.COST_UNITS[result.cost_unit]
-    for row, (source, tried) in enumerate(shown):
+    for row, (source, knob, tried) in enumerate(shown):
         errors, costs, course = panels[3 * row : 3 * row + 3]
         cheap = groups.names(result)[1] if source == result.sources[0] else source
         colour = canvas.colours(result)[cheap]
         colours = [canvas.TARGET if each.is_target else colour for each in tried]
-        _draw_against(errors, tried, [list(map(abs, each.errors)) for each in tried], colours)
+        places = [knob.position(each.settings[knob.name]) for each in tried]
+        _draw_against(errors, places, [list(map(abs, each.errors)) for each in tried], colours)
         charged = [[e.cost for e in r.evaluations if e.status == "ok" and e.cost] for r in tried]
-        _draw_against(costs, tried, charged, colours)
-        _draw_course(course, tried, spent, colours)
+        _draw_against(costs, places, charged, colours)
+        _draw_course(course, places, tried, spent, colours)
+        for axis in (errors.xaxis, costs.xaxis, course.yaxis):
+            _label_settings(axis, knob, tried)
         canvas.title(errors, f"error of {source}")
         canvas.title(costs, "cost of one evaluation")
         canvas.title(course, "settings over the run")
@@ -94,7 +101,7 @@ def plot_knobs(result: Result) -> Figure:
         costs.set_ylabel(unit)
         course.set(xlabel=f"cost ({unit})", xlim=(0, 1.03 * result.total_cost or 1))
     keys: list[tuple[str, Artist]] = [("median", Line2D([], [], color=INK, linewidth=1.2))]
-    drawn = [each for _, tried in shown for level in tried for each in level.evaluations]
+    drawn = [each for *_, tried in shown for level in tried for each in level.evaluations]
     if any(each.status != "ok" for each in drawn):
         keys.append(("failed", Line2D([], [], color=FAILURE, marker="X", mew=0, linestyle="")))
     canvas.legend(figure, canvas.source_keys(result, drawn) + keys)
@@ -102,20 +109,18 @@ def plot_knobs(result: Result) -> Figure:
 
 
 def _draw_against(
-    axes: Axes, tried: list[Level], amounts: list[list[float]], colours: list[str]
+    axes: Axes, places: list[float], amounts: list[list[float]], colours: list[str]
 ) -> None:
-    """The `amounts` of each level against its setting."""
-    _label_settings(axes.xaxis, tried, "\n")
+    """The `amounts` of each level at its place on the knob, which other levels may share."""
     axes.set_xlim(-0.08, 1.08)
-    if not (measured := [(level, own) for level, own in zip(tried, amounts, strict=True) if own]):
+    if not any(sizes := list(map(len, amounts))):
         axes.text(0.5, 0.5, "not measured", transform=axes.transAxes, ha="center", color=MUTED)
         axes.set_yticks([])
         return
-    sizes = list(map(len, amounts))
-    x, y = np.repeat([each.position for each in tried], sizes), np.hstack(amounts)
+    x, y = np.repeat(places, sizes), np.hstack(amounts)
     canvas.draw_dots(axes, x, y, 22, np.repeat(colours, sizes).tolist()).set_alpha(0.7)
-    medians = canvas.drawable(np.array([np.median(own) for _, own in measured]))
-    axes.plot([level.position for level, _ in measured], medians, "_-", color=INK, linewidth=1.2)
+    medians = canvas.drawable(np.array([np.median(y[x == each]) for each in np.unique(x)]))
+    axes.plot(np.unique(x), medians, "_-", color=INK, linewidth=1.2)
     low, high = y.min(), canvas.drawable(y).max()
     if 0 < 10 * low < high:
         canvas.log_scale(axes, "y", high / low, most_ticks=6)
@@ -124,13 +129,15 @@ def _draw_against(
 
 
 def _draw_course(
-    axes: Axes, tried: list[Level], spent: dict[int, float], colours: list[str]
+    axes: Axes, places: list[float], tried: list[Level], spent: dict[int, float], colours: list[str]
 ) -> None:
     """Each evaluation as a bar as long as its cost, so that a setting's ink is its spending."""
-    _label_settings(axes.yaxis, tried, ", ")
     axes.set_ylim(-0.08, 1.08)
-    pairs = zip(tried, colours, strict=True)
-    rows = [(each, level.position, colour) for level, colour in pairs for each in level.evaluations]
+    rows = [
+        (each, place, colour)
+        for level, place, colour in zip(tried, places, colours, strict=True)
+        for each in level.evaluations
+    ]
     if not rows:
         return
     evaluations, y, fills = zip(*rows, strict=True)
@@ -144,13 +151,13 @@ def _draw_course(
         each.set_rasterized(len(rows) > canvas.MANY)
 
 
-def _label_settings(axis: Axis, tried: list[Level], joint: str) -> None:
+def _label_settings(axis: Axis, knob: Knob, tried: list[Level]) -> None:
     """Ticks at the settings that were used, as far as there is room for them."""
-    labels = {e.position: joint.join(f"{n:.6g}" for n in e.settings.values()) for e in tried[::-1]}
-    longest = max(len(f"{each:.6g}") for level in tried for each in level.settings.values())
-    kept = [tried[0].position]
-    for level in tried:
-        if kept[-1] - level.position >= _CHARACTER * max(longest, 3):
-            kept.append(level.position)
+    settings = {each.settings[knob.name] for each in tried}
+    labels = {knob.position(each): f"{each:.6g}" for each in settings}
+    room, kept = _CHARACTER * max(3, *map(len, labels.values())), [max(labels)]
+    for place in sorted(labels, reverse=True):
+        if kept[-1] - place >= room:
+            kept.append(place)
     axis.set_ticks(kept, [labels[each] for each in kept], fontsize=8)
-    axis.set_label_text(plain(", ".join(tried[0].settings)))
+    axis.set_label_text(plain(knob.name))

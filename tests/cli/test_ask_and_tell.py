@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import os
 import sys
 from pathlib import Path
 
@@ -311,3 +312,41 @@ def test_choices_steps_and_knobs_go_through_a_sheet(cages):
     assert [each.parameters for each in told] == [query["parameters"] for query in queries]
     assert (list(added.parameters.values()), added.cost) == (["brass", 2.25, False, 0.25, 64], 8)
     assert load_run("beam").best_value > 0
+
+
+def test_check_validates_a_study_that_has_no_simulator(cages):
+    printed = cages("check", "oven.toml")
+    assert "from Température = 200, time = 2.25." in printed
+    assert "none was tried" in printed
+    Path("wing.toml").write_text(WING + '[[sources]]\nname = "sum"\npython = "math:fsum"')
+    assert "source 'tunnel': it has no simulator" in cages("check", "wing.toml", code=1)
+
+
+def test_a_study_that_undoes_a_new_budget_says_so(cages):
+    cages("ask", "oven.toml")
+    assert "warning" not in cages("ask", "oven.toml") + cages("ask", "oven.toml", "--budget", 90)
+    assert "the budget was 90, and is now the study's, 60" in cages("ask", "oven.toml")
+    assert load_run(RUN).budget == 60
+
+
+def test_every_output_that_counts_is_read_back_and_a_failure_keeps_its_note(cages):
+    cages("ask", "wing.toml", "-n", 2)
+    printed = cages("tell", "runs/wing", 0, "lift=0.5", "drag=0.1")
+    assert "Query 0, on tunnel: drag = 0.1, lift = 0.5, not feasible" in printed
+    cages("tell", "runs/wing", 1, "failed", "notes=power cut")
+    assert "power cut" in load_run("runs/wing").evaluations[1].error
+
+
+def test_results_can_come_through_a_pipe(cages):
+    [query] = cages("ask", "oven.toml", "--json")
+    (reading, writing), usual = os.pipe(), os.dup(0)
+    with os.fdopen(writing, "w") as pipe:
+        json.dump([query | {"value": 0.25}], pipe)
+    os.dup2(reading, 0)
+    try:
+        cages("tell", RUN, "-")
+    finally:
+        os.dup2(usual, 0)
+        os.close(usual)
+        os.close(reading)
+    assert load_run(RUN).best_value == 0.25

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from cages_dist.cli import main
+from cages_dist.cli import breakdowns, main
 from cages_dist.driver.progress import counts
 from cages_dist.storage.journal import JOURNAL, read_ledger
 
@@ -67,3 +67,14 @@ def test_so_has_the_text(status, tmp_path):
     assert {r"[/b]\x1b[2J 1 0 0 -", "2 2 0 4 11% 0.5 1"} <= set(lines)
     assert lines[-1] == "Cost 36 s, 3 evaluations, 1 open, 1 abandoned."
     assert counts(read_ledger(tmp_path)) == "mesh 3 (1 at target)"
+
+
+def test_of_many_settings_those_that_took_the_budget_are_shown():
+    def level(cells, cost):
+        facts = {"evaluations": int(cost > 0), "failures": 0, "typical_error": None, "compared": 0}
+        return {"settings": {"cells": cells}, "cost": cost, "is_target": False, **facts}
+
+    costs = [9, 0, 1, 1, *[2] * 8, 50]
+    tried = [level(20 - at, cost) for at, cost in enumerate(costs)]
+    [table] = breakdowns.knob_tables({"knobs": {"mesh": tried}, "total_cost": sum(costs)})
+    assert list(table.columns[0].cells) == ["20", *map(str, range(16, 7, -1)), "and 2 more"]

@@ -213,6 +213,14 @@ def test_a_read_only_folder_gives_true_status_a_report_and_an_export(cages, need
         subprocess.run(["chmod", "-R", "u+rw", folder], check=True)
 
 
+@pytest.mark.parametrize("command", ["status", "report", "export", "resume", "stop", "tell"])
+def test_a_study_is_not_taken_for_a_run(cages, command):
+    cages("init")
+    code, printed = cages(command, "study.toml", *["0.5"] * (command == "tell"))
+    assert code == 1
+    assert "expected a run's folder, got a file. A study's runs are in runs/" in printed
+
+
 def test_a_slip_in_the_file_is_one_line(cages):
     Path("study.toml").write_text("budgte = 3")
     code, printed = cages("check")
@@ -243,7 +251,8 @@ def test_the_example_runs_and_its_export_starts_another_run(cages):
     assert Path("pages/first.html").read_text() == Path("first/report.html").read_text()
     for command in (["report"], ["export", "--format", "csv"]):
         assert "not be overwritten" in cages(*command, "first", "--out", "first/journal.jsonl")[1]
-    assert "unknown --format 'xlsx'" in cages("export", "first", "--out", "all.xlsx")[1]
+    assert "unknown --format 'xlsx'" in cages("export", "first", "--format", "xlsx")[1]
+    assert "all.xlsx: expected a name that ends in" in cages("export", "first", "-o", "all.xlsx")[1]
 
 
 @pytest.mark.parametrize(
@@ -253,12 +262,13 @@ def test_the_example_runs_and_its_export_starts_another_run(cages):
             "1 / p['cells']",
             "cells^2",
             0,
-            r"from m = steel.*\(cells = 8\) +0.125 +64 .*= 2\) +0.5 +4 ",
+            r"1 dimension, from m = steel.*\(cells = 8\) +0.125 +64 .*= 2\) +0.5 +4 ",
         ),
         ("1 / (p['cells'] - 2)", "cells", 0, r"warning: 'mesh \(cells = 2\)' failed: ZeroDivision"),
         ("1 / (p['cells'] - 8)", "cells", 1, "error: source 'mesh': ZeroDivision"),
         ("len(p['m'])", "cells", 0, "does the simulator read it"),
         ("p['cells']", "8 / cells", 0, "are the ends the right way round"),
+        ("p['cells']", "cells - 4", 1, "'mesh' at the start, cells = 2: .*cost: expected a pos"),
     ],
 )
 def test_check_tries_a_knob_at_both_ends(cages, tmp_path_factory, returned, cost, code, words):

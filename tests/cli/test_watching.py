@@ -9,7 +9,6 @@ from pathlib import Path
 
 import pytest
 
-from cages_dist import CagesError
 from cages_dist.cli import main, watching
 from cages_dist.storage.journal import JOURNAL
 from cages_dist.storage.journal.lock import FolderLock
@@ -125,9 +124,9 @@ def test_slow_drawing_is_spaced_out_but_the_end_is_shown_at_once(driver, between
     assert seen == [1, len(ENDS)]
 
 
-def test_a_file_is_not_waited_on():
-    with pytest.raises(CagesError, match="expected a run's folder, got a file"):
-        course(SAMPLE)
+def test_a_file_is_not_waited_on(capsys):
+    assert cages("status", SAMPLE) == 1
+    assert "expected a run's folder, got a file" in capsys.readouterr().err
 
 
 def test_json_has_a_line_for_each_change(driver, between_polls, capsys):

@@ -67,6 +67,14 @@ def test_a_front_may_hold_several(run):
     assert labels == ["On the front", "On the front", "Off the front"]
 
 
+def test_a_front_has_no_one_best_point_to_mark(run):
+    def keys(result):
+        return [each.get_text().strip() for each in plot_choices(result).legends[0].get_texts()]
+
+    assert "best point" in keys(run())
+    assert "best point" not in keys(run(objective={"drag": "minimize", "lift": "maximize"}))
+
+
 def test_values_are_shown_by_source(run):
     brass = alternatives(result := run())["metal"][0]
     shown = [(e.group, e.evaluations, e.best.value) for e in choices.showings(result, brass)]

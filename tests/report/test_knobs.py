@@ -52,9 +52,29 @@ def test_an_error_is_measured_against_the_target_at_the_same_point_only(run):
 def test_the_plot_has_the_errors_the_costs_and_the_course_of_the_run(run):
     errors, costs, course = plot_knobs(run).axes
     assert errors.collections[0].get_offsets().round(9).tolist() == [[0.5, 1], [0.5, 3], [0.5, 10]]
-    assert costs.lines[0].get_ydata().tolist() == [32, 16, 8]
+    assert costs.lines[0].get_ydata().tolist() == [8, 16, 32]
     assert [each.get_text() for each in costs.get_xticklabels()] == ["32", "16", "8", "2"]
     assert course.collections[2].get_offsets().tolist() == [[66, 0], [68, 0]]
+
+
+def test_knobs_that_turn_independently_each_have_their_own_panels(make_result):
+    def at(cells, steps, value):
+        return {"at": {"cells": cells, "steps": steps}, "value": value, "cost": cells * steps}
+
+    steps = Knob("steps", cheapest=1, target=100, integer=True)
+    rows = [at(32, 100, 0), at(2, 100, 8), at(32, 1, 0.5), at(8, 10, 3), at(2, 1, 6)]
+    result = make_result(rows, knobs={"fine": [CELLS, steps]})
+
+    def medians(axes):
+        ticks = zip(axes.get_xticks(), axes.get_xticklabels(), strict=True)
+        label = {place: each.get_text() for place, each in ticks}
+        return axes.get_xlabel(), {label[x]: y for x, y in axes.lines[0].get_xydata()}
+
+    by_cells, by_steps = map(medians, plot_knobs(result).axes[::3])
+    assert by_cells == ("cells", {"2": 7, "8": 3, "32": 0.5})
+    assert by_steps == ("steps", {"1": 3.25, "10": 3, "100": 8})
+    span = "by 0.5 at cells = 32, steps = 1 (1 point) up to 8 at cells = 2, steps = 100 (1 point)."
+    assert span in knobs.finding(result, knob_levels(result)["fine"])
 
 
 def test_only_the_target_setting_counts_as_the_target(run):

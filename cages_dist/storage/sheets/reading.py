@@ -11,6 +11,8 @@ from dataclasses import dataclass, field
 from cages_dist.core.errors import InputError
 from cages_dist.core.problem import Problem
 from cages_dist.core.records import CostUnit, Evaluation, Query
+from cages_dist.core.spelling import fold
+from cages_dist.storage.sheets.cells import NOTES
 from cages_dist.storage.sheets.layout import ID, Layout
 from cages_dist.storage.warm_start.account import quoted
 from cages_dist.storage.warm_start.fates import Fate, fate_in, fate_of
@@ -63,7 +65,8 @@ def read_answers(
         layout = Layout(sheet, problem, cost_unit)
     except InputError as error:
         raise InputError(_MAPPING.sub("", str(error))) from None
-    filled = FilledSheet(unread=[sheet.header[number] for number in layout.notes])
+    headings = [sheet.header[number] for number in layout.notes]
+    filled = FilledSheet(unread=[each for each in headings if fold(each) != NOTES])
     for row in sheet.title:
         if ID.fullmatch(row.text(layout.id)) and any(map(row.text, layout.columns.results)):
             filled.faults[row.place] = "this is a result, but it stands above the header"

@@ -63,6 +63,11 @@ def _parameter(name: str, given: Any) -> Any:
     with at_key(f"parameters.{name}", instead_of="Choice: "):
         if not isinstance(given, dict):
             listed = given if isinstance(given, list) else [given]
+            if any(isinstance(each, list) for each in listed):
+                raise InputError(
+                    "expected [low, high]. For a vector with bounds per element, write "
+                    "{ low = [...], high = [...] }"
+                )
             if len(listed) > 2 or any(isinstance(each, str | bool) for each in listed):
                 raise _as_choice("expected [low, high], but this looks categorical", listed)
             return given

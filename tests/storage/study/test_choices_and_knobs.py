@@ -70,6 +70,7 @@ def test_a_cost_may_be_a_formula(load, knob, cost, expected):
         ({"source": "knob = 'cells'"}, "knob.*expected a table"),
         ({"source": "args = [1]"}, "'args' goes with 'python', which is missing"),
         ({"source": "cost = 3", "top": "patience = '1h'"}, "patience: '1h' is a duration, but"),
+        ({"parameter": "a = [[0, 1], [0, 2], [3, 4]]"}, r"For a vector .*{ low = \[...\], high"),
         ({"parameter": "a = { choices = [] }"}, "parameters.a: expected at least one"),
         ({"parameter": "a = { choices = [1, 1] }"}, "parameters.a: .*listed twice"),
         ({"parameter": "a = { choices = [1, 2], log = true }"}, "unknown key 'log'"),
