@@ -15,7 +15,7 @@ from cages_dist.core.problem import Problem, cost_unit_of
 from cages_dist.core.records import Best, CostUnit, Evaluation, Query
 from cages_dist.core.result import Result
 from cages_dist.core.space import Point
-from cages_dist.search.history import History
+from cages_dist.search.history import TARGET, History
 from cages_dist.search.isolation import isolated
 from cages_dist.search.models.cost import DISPATCH_SECONDS, CostModel
 from cages_dist.search.strategies import strategy_class
@@ -103,14 +103,16 @@ class Planner:
         room: Mapping[str, int],
         allowance: float = math.inf,
         hurried: bool = False,
+        target_only: bool = False,
     ) -> list[Query]:
         """Up to `count` queries that are chosen together, with at most `room` on each source.
 
         The strategy plans as if no more than `allowance` were left. It is `hurried` if its own
-        time is what the workers wait for.
+        time is what the workers wait for. `target_only` rules out its coarser settings too.
         """
         queries: list[Query] = []
         names, free = [each.source.name for each in self.history.ladder], Counter(room)
+        names = names[: TARGET + 1] if target_only else names
         while len(queries) < count and self.remaining > 0:
             sources = tuple(
                 at for at, name in enumerate(names) if free[name] and name not in self.dropped
