@@ -30,7 +30,8 @@ class Rollouts:
     """A simulator that runs a policy's episodes one by one.
 
     Each evaluation has a new environment, and episode i starts from seed i, so a policy has one
-    fixed value. With `reuse`, one environment serves them all.
+    fixed value. With `reuse`, one environment serves them all. With a `knob`, the parameter of
+    that name says how many of the `episodes` to run.
     """
 
     def __init__(
@@ -39,6 +40,7 @@ class Rollouts:
         policy: Policy,
         *,
         episodes: int,
+        knob: str | None = None,
         scale: float = 1.0,
         statistics: Statistics | None = None,
         reuse: bool = False,
@@ -46,6 +48,7 @@ class Rollouts:
         self._blueprint = blueprint
         self._policy = policy
         self._episodes = episodes
+        self._knob = knob
         self._scale = scale
         self._statistics = statistics
         # One is made in any case, so that its imports and its faults belong to the set-up.
@@ -56,15 +59,16 @@ class Rollouts:
 
     def evaluate(self, parameters: Mapping[str, Any]) -> float:
         weights = np.asarray(parameters["w"], dtype=float)
-        return self._scale * float(self._returns(weights).mean())
+        episodes = parameters[self._knob] if self._knob else self._episodes
+        return self._scale * float(self._returns(weights, episodes).mean())
 
     def close(self) -> None:
         if self._kept is not None:
             self._kept.close()
 
-    def _returns(self, weights: Array) -> Array:
+    def _returns(self, weights: Array, episodes: int) -> Array:
         with self._blueprint.opened(self._kept) as env:
-            return np.array([self._episode(env, weights, seed) for seed in range(self._episodes)])
+            return np.array([self._episode(env, weights, seed) for seed in range(episodes)])
 
     def _episode(self, env: Env, weights: Array, seed: int) -> float:
         observation = reset(env, seed)
@@ -96,12 +100,12 @@ class VectorRollouts(Rollouts):
                 states.append(np.copy(env.get_wrapper_attr("state")))
         self._first_observations, self._first_states = np.array(observations), np.array(states).T
 
-    def _returns(self, weights: Array) -> Array:
-        with self._blueprint.opened_batch(self._episodes) as batch:
+    def _returns(self, weights: Array, episodes: int) -> Array:
+        with self._blueprint.opened_batch(episodes) as batch:
             batch.reset(seed=0)
-            batch.unwrapped.state = self._first_states.copy()
-            observations = self._first_observations.copy()
-            totals, running = np.zeros(self._episodes), np.ones(self._episodes, dtype=bool)
+            batch.unwrapped.state = self._first_states[:, :episodes].copy()
+            observations = self._first_observations[:episodes].copy()
+            totals, running = np.zeros(episodes), np.ones(episodes, dtype=bool)
             while running.any():
                 actions = self._act(weights, observations)
                 observations, rewards, terminated, truncated, _ = batch.step(actions)
