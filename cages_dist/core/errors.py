@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sized
 from contextlib import suppress
 from numbers import Integral, Real
 
@@ -40,6 +40,12 @@ def nearest_spelling(got: object, names: list[str]) -> str:
 def some_text(what: str, value: object) -> None:
     if not isinstance(value, str) or not value.strip():
         raise InputError(f"{what}: expected some text, got {value!r}")
+
+
+def true_or_false(what: str, value: object) -> bool:
+    if isinstance(value, Sized):
+        raise InputError(f"{what}: expected True or False, got {value!r}")
+    return bool(value)
 
 
 def finite_number(what: str, value: object) -> float:

@@ -13,12 +13,11 @@ from cages_dist.core.result import Result
 class Level:
     """One setting of all the knobs of a source, with this run's evaluations at it.
 
-    `position` is the knobs' mean, from 0 at the cheapest to 1, so levels may share one. `errors`
-    has a value less the target's for each design that both have evaluated, earlier data included.
+    `errors` has a value less the target's for each design that both have evaluated, earlier data
+    included.
     """
 
     settings: dict[str, float]
-    position: float
     is_target: bool
     evaluations: list[Evaluation]
     errors: list[float]
@@ -68,15 +67,19 @@ def knob_levels(result: Result) -> dict[str, list[Level]]:
         if each.source in criteria.knobs:
             groups[level_of(criteria, each)].append(each)
     found: dict[str, list[Level]] = {source: [] for source in criteria.knobs}
-    for group in groups.values():
+    for group in sorted(groups.values(), key=lambda each: -_fineness(criteria, each[0])):
         first = group[0]
         settings, is_target = settings_of(criteria, first), criteria.is_target(first)
-        position = fmean(e.position(settings[e.name]) for e in criteria.knobs[first.source])
         values = {} if is_target else _by_design(result, group)
         errors = [value - truth[design] for design, value in values.items() if design in truth]
         own = [each for each in group if each.id >= 0]
-        found[first.source].append(Level(settings, position, is_target, own, errors))
-    return {name: sorted(own, key=lambda each: -each.position) for name, own in found.items()}
+        found[first.source].append(Level(settings, is_target, own, errors))
+    return found
+
+
+def _fineness(criteria: Criteria, evaluation: Evaluation) -> float:
+    knobs = criteria.knobs[evaluation.source]
+    return fmean(knob.position(evaluation.parameters[knob.name]) for knob in knobs)
 
 
 def _by_design(result: Result, evaluations: list[Evaluation]) -> dict[tuple[float, ...], float]:

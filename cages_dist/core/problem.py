@@ -13,7 +13,7 @@ from cages_dist.core.domain import Domain
 from cages_dist.core.errors import InputError, some_text, unknown
 from cages_dist.core.records import CostUnit
 from cages_dist.core.source import Source
-from cages_dist.core.space import Choice, Parameter, Point, Space
+from cages_dist.core.space import Choice, Knob, Parameter, Point, Space
 
 __all__ = ["Problem", "Source", "cost_unit_of"]
 
@@ -136,8 +136,15 @@ def _as_parameter(name: str, given: Any) -> Parameter | Choice:
     some_text("parameter name", name)
     if isinstance(given, Parameter | Choice):
         return given
-    several = isinstance(given, Iterable) and not isinstance(given, str)
+    several = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
     bounds = list(given) if several else [given, given]
+    if isinstance(given, Knob):
+        raise InputError(f"parameter {name!r}: a knob goes on its source, as Source(..., knob=...)")
+    if any(isinstance(bound, list | tuple | np.ndarray) for bound in bounds):
+        raise InputError(
+            f"parameter {name!r}: expected (low, high), got {reprlib.repr(given)}. For a vector, "
+            "write Parameter([lows], [highs])"
+        )
     if len(bounds) > 2 or any(isinstance(bound, str | bool) for bound in bounds):
         listed = reprlib.repr(bounds if several else [given])
         raise InputError(

@@ -7,6 +7,8 @@ from cages_dist.core.space import Point
 from cages_workers.messages import Status
 
 CostUnit = Literal["declared", "cpu", "wall"]
+# The `search` of what no local search asked for, so that all of them learn from it.
+NO_SEARCH = -1
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Literal
 from cages_dist.core import table
 from cages_dist.core.criteria import Criteria, Direction
 from cages_dist.core.records import Best, CostUnit, Evaluation, Insight, Query
-from cages_dist.core.space import Choice, Parameter, Point, Space
+from cages_dist.core.space import Choice, Parameter, Point, Space, copied
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -53,7 +53,7 @@ class Result:
         name, parameters, sources, direction: The problem's. Sources are names, the target first.
         strategy, seed, run_dir: As the run was started.
         is_manual: Whether the run in that folder goes on by ask and tell, and so has no driver.
-        best, criteria, insight: Internal: what the report is made from.
+        best, recommended, criteria, insight: Internal: what the report is made from.
 
     >>> problem = Problem({"x": (0, 4)}, [Source("square", lambda p: p["x"] ** 2, cost=3)])
     >>> result = optimize(problem, max_evaluations=1, backend="inline", progress=False)
@@ -94,12 +94,13 @@ class Result:
     @property
     def best_parameters(self) -> Point | None:
         """The recommended point, or None if no evaluation of the target is feasible."""
-        return self.space.design(self._recommended.parameters) if self._recommended else None
+        best = self.recommended
+        return copied(self.space.design(best.parameters)) if best else None
 
     @property
     def best_outputs(self) -> Point | None:
         """What the target returned at `best_parameters`, by name."""
-        return self._recommended.outputs if self._recommended else None
+        return copied(best.outputs) if (best := self.recommended) else None
 
     @property
     def feasible_probability(self) -> float | None:
@@ -138,7 +139,8 @@ class Result:
         return frame.astype(dict.fromkeys(table.MEASURED, float))
 
     @property
-    def _recommended(self) -> Evaluation | None:
+    def recommended(self) -> Evaluation | None:
+        """The evaluation behind `best`."""
         everything = (*self.earlier, *self.evaluations)
         return next((each for each in everything if self.best and each.id == self.best.id), None)
 

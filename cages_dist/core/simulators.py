@@ -87,15 +87,17 @@ class Command:
         base: PathLike | None = None,
         keep: str | Iterable[str] = "all",
     ) -> None:
-        root = Path(base or ".").absolute()
+        root = Path(_string("base", base or ".")).absolute()
         words = _strings("arguments", arguments)
         if not words:
             raise InputError("command: expected a program and its arguments, got an empty list")
+        if not isinstance(env or {}, Mapping):
+            raise InputError(f"command env: expected a mapping of names to texts, got {env!r}")
         if not isinstance(templates, Mapping):
             templates = {Path(path).name: path for path in _strings("templates", templates)}
         output = None if output is None else _inside("output", output)
         texts = {
-            _inside("template", name): _read(root / path).content
+            _inside("template", name): _read(root / _string("templates", path)).content
             for name, path in templates.items()
         }
         copies = {
@@ -126,7 +128,7 @@ class Command:
             files=copies,
             output=output,
             pattern=checked_patterns(pattern),
-            env={name: str(text) for name, text in (env or {}).items()},
+            env={_string("env", name): str(text) for name, text in (env or {}).items()},
             keeps_folder=bool(self.keep),
         )
         self.placeholders = PlaceholderCheck(self.program)
@@ -143,12 +145,15 @@ class Command:
 def _strings(what: str, given: object) -> list[str]:
     if isinstance(given, str | bytes) or not isinstance(given, Iterable):
         raise InputError(f"command {what}: expected a list, as no shell splits it, got {given!r}")
-    items = list(given)
-    if not all(isinstance(item, str | os.PathLike | int | float) for item in items):
-        raise InputError(f"command {what}: expected text and paths, got {given!r}")
-    if any("\0" in str(item) for item in items):
+    return [_string(what, each) for each in given]
+
+
+def _string(what: str, given: object) -> str:
+    if not isinstance(given, str | os.PathLike | int | float):
+        raise InputError(f"command {what}: expected text or a path, got {given!r}")
+    if "\0" in str(given):
         raise InputError(f"command {what}: expected no null character, got {given!r}")
-    return [str(item) for item in items]
+    return str(given)
 
 
 def _names_file(position: int, word: str, path: Path) -> bool:
@@ -163,7 +168,7 @@ def _leaves_folder(name: str) -> bool:
 
 
 def _inside(what: str, name: PathLike) -> str:
-    name = os.path.normpath(name)
+    name = os.path.normpath(_string(what, name))
     if _leaves_folder(name) or name == os.curdir:
         raise InputError(f"command {what}: expected a name inside its own folder, got {name!r}")
     return name

@@ -1,11 +1,11 @@
 """One way to evaluate a design, with what it costs and needs."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 from cages_dist.core.errors import InputError, positive_number, some_text, whole_number
-from cages_dist.core.space import Knob, Point
+from cages_dist.core.space import Knob, Point, copied
 
 NumberOrFunction = float | Callable[[dict[str, Any]], float]
 
@@ -60,6 +60,12 @@ class Source:
             value = getattr(self, key)
             if value is not None and not (key in {"cost", "noise"} and callable(value)):
                 positive_number(self._about(key), value, or_zero=key in {"noise", "cpus", "gpus"})
+        args: object = self.args
+        if isinstance(args, str | bytes | Mapping) or not isinstance(args, Collection):
+            raise InputError(f"{self._about('args')}: expected a list, got {args!r}")
+        for key in ("kwargs", "resources"):
+            if not isinstance(given := getattr(self, key), Mapping):
+                raise InputError(f"{self._about(key)}: expected a mapping, got {given!r}")
         for resource, amount in self.resources.items():
             positive_number(self._about(f"resource {resource!r}"), amount)
         if self.replicas is not None:
@@ -84,12 +90,12 @@ class Source:
 
     def cost_at(self, parameters: dict[str, Any]) -> float | None:
         """The declared cost of one evaluation, if there is one."""
-        cost = self.cost(parameters) if callable(self.cost) else self.cost
+        cost = self.cost(copied(parameters)) if callable(self.cost) else self.cost
         return None if cost is None else positive_number(self._about("cost"), cost)
 
     def noise_at(self, parameters: dict[str, Any]) -> float | None:
         """The declared noise variance of one evaluation, if there is one."""
-        noise = self.noise(parameters) if callable(self.noise) else self.noise
+        noise = self.noise(copied(parameters)) if callable(self.noise) else self.noise
         return None if noise is None else positive_number(self._about("noise"), noise, or_zero=True)
 
     def _check_knobs(self) -> None:

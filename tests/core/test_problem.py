@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cages_dist import CagesError, Parameter, Problem, Source
+from cages_dist import CagesError, Command, Knob, Parameter, Problem, Source
 from cages_dist.core.space import Space
 
 SOURCES = [Source("fine", abs)]
@@ -24,6 +24,8 @@ def problem(parameters=None, sources=SOURCES, **options):
         (lambda: problem({}), "expected a mapping of names to bounds"),
         (lambda: problem({"x": ["adam", "sgd"]}), r"categorical.*Choice\(\['adam', 'sgd'\]\)"),
         (lambda: problem({"x": [1, 2, 4]}), "categorical"),
+        (lambda: problem({"x": [(0, 1), (0, 2), (3, 4)]}), r"write Parameter\(\[lows"),
+        (lambda: problem({"n": Knob("n", cheapest=1, target=2)}), "a knob goes on its source"),
         (lambda: problem({"x": None}), r"expected \(low, high\)"),
         (lambda: problem({"w": Parameter(0, 1, size=2), "w[1]": (0, 1)}), "duplicate parameter"),
         (lambda: problem({"w": Parameter(0, 1, size=10**12)}), "at most 2000 dimensions"),
@@ -38,6 +40,16 @@ def problem(parameters=None, sources=SOURCES, **options):
         (lambda: problem(sources=SOURCES * 2), "duplicate source name 'fine'"),
         (lambda: problem(sources=[abs]), "expected a Source"),
         (lambda: Source("fine", abs, cost=0), "'fine', cost: expected a positive number"),
+        (lambda: Source("fine", abs, args="mesh.msh"), "'fine', args: expected a list"),
+        (lambda: Source("fine", abs, args=5), "args: expected a list"),
+        (lambda: Source("fine", abs, kwargs=None), "kwargs: expected a mapping"),
+        (lambda: Source("fine", abs, resources=["big"]), "resources: expected a mapping"),
+        (lambda: Parameter(1, 2, size=2, log=[True, False]), "log: expected True or False"),
+        (lambda: Knob("n", cheapest=1, target=2, integer="no"), "integer: expected True or False"),
+        (lambda: problem({"x": {"low": 0, "high": 1}}), r"\(low, high\) or a Parameter"),
+        (lambda: Command(["true"], env=["A=1"]), "command env: expected a mapping"),
+        (lambda: Command(["true"], output=["a"]), "command output: expected text"),
+        (lambda: Command(["true"], templates={"a": None}), "command templates: expected text"),
         (lambda: Source("fine", abs, noise=-1), "noise: expected zero or a positive number"),
         (lambda: Source("fine", abs, cost=lambda p: -1).cost_at({}), "cost: expected a positive"),
     ],

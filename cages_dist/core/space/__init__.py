@@ -3,7 +3,7 @@
 from cages_dist.core.space.choice import Choice
 from cages_dist.core.space.knob import Knob
 from cages_dist.core.space.parameter import Parameter
-from cages_dist.core.space.point import Array, Point, as_json_data, outputs_from_json
+from cages_dist.core.space.point import Array, Point, as_json_data, copied, outputs_from_json
 from cages_dist.core.space.space import MAX_DIMENSIONS, Space
 
 __all__ = [
@@ -15,5 +15,6 @@ __all__ = [
     "Point",
     "Space",
     "as_json_data",
+    "copied",
     "outputs_from_json",
 ]

@@ -41,6 +41,7 @@ class Choice:
     size: ClassVar[None] = None
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "unit", None if self.unit is None else str(self.unit))
         given: object = self.alternatives
         # A set would come in another order when the run is resumed.
         if isinstance(given, str | bytes | Set | Mapping) or not isinstance(given, Iterable):

@@ -4,7 +4,7 @@ import math
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-from cages_dist.core.errors import InputError, finite_number, some_text
+from cages_dist.core.errors import InputError, finite_number, some_text, true_or_false
 
 SIGNIFICANT_DIGITS = 3
 
@@ -35,6 +35,8 @@ class Knob:
 
     def __post_init__(self) -> None:
         some_text("knob name", self.name)
+        integer = true_or_false(f"knob {self.name!r}, integer", self.integer)
+        object.__setattr__(self, "integer", integer)
         for key in ("cheapest", "target"):
             number = self._number(f"knob {self.name!r}, {key}", getattr(self, key))
             object.__setattr__(self, key, number)

@@ -8,7 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from cages_dist.core.errors import InputError, finite_number, positive_number, whole_number
+from cages_dist.core.errors import (
+    InputError,
+    finite_number,
+    positive_number,
+    true_or_false,
+    whole_number,
+)
 from cages_dist.core.space.grid import grid_between
 
 # A float; or for a vector whose elements differ in it, a tuple of floats.
@@ -49,6 +55,9 @@ class Parameter:
     unit: str | None = None
 
     def __post_init__(self) -> None:
+        for key in ("log", "integer"):
+            object.__setattr__(self, key, true_or_false(key, getattr(self, key)))
+        object.__setattr__(self, "unit", None if self.unit is None else str(self.unit))
         if self.size is not None:
             object.__setattr__(self, "size", whole_number("size", self.size))
         for key in _PER_ELEMENT[: 2 if self.step is None else 3]:

@@ -23,6 +23,11 @@ class Point(dict[str, Any]):
         return not self == other
 
 
+def copied(point: Mapping[str, Any]) -> Point:
+    """A point that the user's code is free to change."""
+    return Point({k: v.copy() if isinstance(v, np.ndarray) else v for k, v in point.items()})
+
+
 def as_json_data(point: Point | None) -> dict[str, Any] | None:
     """With lists in place of arrays, and "nan", "inf" or "-inf" for the numbers that JSON lacks."""
     return point and {name: _spelt_out(value) for name, value in point.items()}
