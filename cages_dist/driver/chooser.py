@@ -1,10 +1,10 @@
 """Finds queries for the free workers: second tries first, and then a batch from the search."""
 
-import math
 from collections import Counter
 from collections.abc import Mapping
 from functools import partial
 from itertools import islice
+from typing import Any
 
 from cages_dist.core.records import Query
 from cages_dist.driver.dispatcher import Dispatcher
@@ -48,14 +48,15 @@ class Chooser:
 
     def _propose(self, count: int, offered: Counter[str], workers: int) -> list[Query]:
         room = {name: offered[name] for name in self._triage.allowed(offered)}
+        if not room:
+            return []
+        ask = partial(self._ask, workers=workers, room=room)
         if allowance := self._limits.closing_allowance():
-            target = {name: 1 for name in room if name == self._ledger.target}
-            check = self._ask(1, target, workers, allowance)
+            check = ask(1, allowance=allowance, target_only=True)
             if check or self._recorder.in_flight or self._recorder.unlearnt:
                 return check
-        return self._ask(count, room, workers, math.inf)
+        return ask(count, target_only=self._triage.needs_target)
 
-    def _ask(self, count: int, room: dict[str, int], workers: int, allowance: float) -> list[Query]:
-        propose = partial(self._planner.propose_batch, hurried=self._pace.is_hurried)
-        job = partial(propose, count, workers=workers, room=room, allowance=allowance)
-        return self._dispatcher.meanwhile(job) if room else []
+    def _ask(self, count: int, **terms: Any) -> list[Query]:
+        job = partial(self._planner.propose_batch, count, hurried=self._pace.is_hurried, **terms)
+        return self._dispatcher.meanwhile(job)

@@ -8,7 +8,7 @@ settings, if it has a knob, count as a cheap source.
 import math
 
 from cages_dist.core.records import Evaluation
-from cages_dist.driver.health import FIRST_STREAK
+from cages_dist.driver.health import FIRST_STREAK, Health
 from cages_dist.storage.journal import Ledger
 
 # Fewer failures than this are no reason to give up, whatever they cost.
@@ -23,10 +23,10 @@ SHARE_IF_ALONE = 1 / 20
 
 
 class FailingStart:
-    """An account of what a run has used, which matters only until the target has a value."""
+    """An account of what a run has used, which matters only until the `target` has worked."""
 
-    def __init__(self, ledger: Ledger) -> None:
-        self._ledger = ledger
+    def __init__(self, ledger: Ledger, target: Health) -> None:
+        self._ledger, self._target = ledger, target
         self._evaluations = self._failures = 0
         self._cost = self._seconds = 0.0
         self._cheap_statuses: set[str] = set()
@@ -49,15 +49,19 @@ class FailingStart:
     def hopeless(self) -> bool:
         """Whether the allowance is used up, and the target has been tried and has only failed."""
         tried = self._first_target_id < math.inf and self._failures >= FEWEST_FAILURES
-        return tried and not self._ledger.target_works and self._used_up()
+        return tried and self.needs_target
 
-    def allowed(self, sources: list[str]) -> list[str]:
-        """Those of the `sources` that the search may go on asking."""
-        if self._ledger.target_works or self._failures < FIRST_STREAK:
-            return sources
-        if self.hopeless or self._awaits_first_query():
-            return []
-        return [name for name in sources if name == self._ledger.target or not self._used_up()]
+    @property
+    def needs_target(self) -> bool:
+        """Whether the allowance is used up, so that only the target is still worth asking."""
+        return self._is_under_way() and self._used_up()
+
+    @property
+    def forbids_asking(self) -> bool:
+        return self.hopeless or (self._is_under_way() and self._awaits_first_query())
+
+    def _is_under_way(self) -> bool:
+        return self._failures >= FIRST_STREAK and not self._target.has_worked
 
     def _awaits_first_query(self) -> bool:
         """Failures come back sooner than successes, so the target's first query is heard out."""

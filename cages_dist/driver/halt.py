@@ -24,7 +24,7 @@ class Halt:
         self._fault: BaseException | None = None
 
     def __bool__(self) -> bool:
-        return bool(self._cause or self._fault)
+        return bool(self._cause)
 
     def request(self, cause: StopCause) -> None:
         if not self and self._in_flight:
@@ -37,6 +37,7 @@ class Halt:
         elif self._in_flight:
             logger.error("stopping after %s, because of %r", self._running(), error)
         self._fault = self._fault or error
+        self._cause = self._cause or StopCause("error", repr(error))
 
     def consult(self, evaluation: Evaluation) -> None:
         """Show a result to the user's callback, unless that has raised before."""
@@ -54,12 +55,12 @@ class Halt:
             self.request(StopCause("callback", message))
 
     def outcome(self) -> StopCause | None:
-        """Once nothing is running, the cause; an error is raised."""
-        if self._in_flight:
-            return None
+        """The cause, once nothing is running."""
+        return None if self._in_flight else self._cause
+
+    def raise_any_fault(self) -> None:
         if self._fault:
             raise self._fault
-        return self._cause
 
     def _running(self) -> str:
         return counted(len(self._in_flight), "running evaluation")

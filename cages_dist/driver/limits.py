@@ -70,7 +70,7 @@ class Limits:
 
         Told that no more remains, the strategy closes as it would at the end of a budget.
         """
-        if not self.ledger.target_works:
+        if not len(self.planner.history):
             return None
         duration = self.ledger.tallies[self.ledger.target].latest_seconds
         near = self.evaluations_left <= 1 or self.seconds_left < CLOSING_TIME * duration

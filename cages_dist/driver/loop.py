@@ -3,7 +3,8 @@
 import logging
 import operator
 import time
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
 
 from cages_dist.backends.base import Backend
 from cages_dist.core.records import Evaluation, Query
@@ -81,6 +82,7 @@ class Driver:
             cause = self._interrupted()
         self._recorder.compute = operator.call
         self._learn()
+        self._halt.raise_any_fault()
         self._recorder.conclude(cause)
         return cause
 
@@ -98,14 +100,16 @@ class Driver:
         is_still = not (queries or recorder.in_flight or recorder.unlearnt or self._is_ending())
         if is_still and self._all_were_offered(room):
             return self._triage.target_failed(unproven=True) or self._limits.nothing_to_ask()
-        recorder.checkpoint_if_due()
+        with self._halting_on_error():
+            recorder.checkpoint_if_due()
         has_more = recorder.unlearnt or (queries and self._backend.room())
         dispatcher.collect(0 if has_more else TICK_SECONDS)
         return None
 
     def _learn(self) -> None:
-        for evaluation in self._recorder.learn():
-            self._triage.judge(evaluation)
+        with self._halting_on_error():
+            for evaluation in self._recorder.learn():
+                self._triage.judge(evaluation)
 
     def _abrupt_end(self) -> StopCause | None:
         if self._interrupts.received:
@@ -123,13 +127,19 @@ class Driver:
         return nothing_to_offer or self._ledger.tallies.keys() <= {*room, *self._ledger.dropped}
 
     def _choose(self, room: Mapping[str, int]) -> list[Query]:
-        try:
+        with self._halting_on_error():
             return [] if self._halt else self._chooser.choose(room, self._backend.capacity)
+        return []
+
+    @contextmanager
+    def _halting_on_error(self) -> Iterator[None]:
+        """An error in the search, or in a function of the user's, costs no running evaluation."""
+        try:
+            yield
         except Exception as error:
             if self._dispatcher.is_thinking:
                 raise  # It is the backend's or the journal's, so there is no waiting for results.
             self._halt.fail(error)
-            return []
 
     def _on_results(self, evaluations: list[Evaluation]) -> None:
         for evaluation in evaluations:

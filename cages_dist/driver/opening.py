@@ -5,6 +5,7 @@ import shlex
 from collections.abc import Mapping
 from typing import Any
 
+from cages_dist.core.records import Evaluation
 from cages_dist.driver.header import check_unchanged, describe
 from cages_dist.driver.progress import say
 from cages_dist.search.planner import Planner
@@ -36,16 +37,21 @@ def open_run(
             logger.warning("the warm start is ignored, as the run has already begun without one")
         journal.reopen(before)
         return
-    earlier = []
-    if warm_start is not None:
-        problem, unit = planner.problem, planner.cost_unit
-        read = read_earlier(warm_start, problem, cost_unit=unit, columns=warm_start_columns)
-        earlier = read.evaluations
-        for line in read.summary() if progress else ():
-            say(line)
-    elif warm_start_columns:
-        logger.warning("warm_start_columns is ignored, as there is no warm start")
+    earlier = earlier_data(planner, warm_start, warm_start_columns, progress=progress)
     journal.create(describe(planner), [launch, *map(entries.Earlier.of, earlier)])
+
+
+def earlier_data(
+    planner: Planner, warm_start: Any, columns: Mapping[str, str] | None, *, progress: bool = False
+) -> list[Evaluation]:
+    if warm_start is None:
+        if columns:
+            logger.warning("warm_start_columns is ignored, as there is no warm start")
+        return []
+    read = read_earlier(warm_start, planner.problem, cost_unit=planner.cost_unit, columns=columns)
+    for line in read.summary() if progress else ():
+        say(line)
+    return read.evaluations
 
 
 def _carrying_over(journal: Journal, launch: entries.Launch) -> str:

@@ -3,20 +3,25 @@
 import math
 from collections import deque
 
-from cages_dist.core.front import Front
+import numpy as np
+
 from cages_dist.core.records import Evaluation
+from cages_dist.core.space import Array
 from cages_dist.storage.journal import Ledger
 
 # The spread of so many recent misses sets the scale on which constraints are compared.
 RECENT_MISSES = 16
+# A gain is negligible below this share of both the value and its distance from the first one.
+# Either alone would hide real gains: beside a large offset, or after a dreadful start.
+NEGLIGIBLE = 1e-5
 
 
 class Patience:
     """What is left of `limit`, as a function of the ledger, and so the same after a resume.
 
-    A gain is a new point on the front, which for one objective is a new best. Until a point is
-    feasible, it is a nearer miss. On a noisy target, where one lucky value may never be beaten,
-    the evaluation that the model recommends is a gain too.
+    A gain is a new point on the front, which for one objective is a new best, by more than is
+    negligible. Until a point is feasible, it is a nearer miss. On a noisy target, where one lucky
+    value may never be beaten, the evaluation that the model recommends is a gain too.
     """
 
     def __init__(self, ledger: Ledger, limit: float | None) -> None:
@@ -25,7 +30,7 @@ class Patience:
         self._spent = 0.0
         self._spent_by: dict[int, float] = {}
         self._gained_at: float | None = None
-        self._front = Front[Evaluation]()
+        self._gains = np.empty((0, len(ledger.criteria.directions)))
         self._nearest: Evaluation | None = None
         self._misses: deque[Evaluation] = deque(maxlen=RECENT_MISSES)
         for evaluation in ledger.earlier if limit else ():
@@ -43,7 +48,7 @@ class Patience:
         if self._gained_at is None:
             return math.inf
         best = self._ledger.best
-        recommended_at = self._spent_by[best.id] if best else 0.0
+        recommended_at = self._spent_by[best.id] if best and best.estimated else 0.0
         in_vain = self._spent - max(self._gained_at, recommended_at)
         return 0.0 if math.isclose(in_vain, self._limit) else self._limit - in_vain
 
@@ -55,10 +60,17 @@ class Patience:
     def _is_gain(self, evaluation: Evaluation) -> bool:
         criteria = self._criteria
         if criteria.is_eligible(evaluation):
-            self._front.add(evaluation, criteria.losses(evaluation))
-            return any(each is evaluation for each in self._front.members)
-        if self._front.members or not criteria.nearest_miss([evaluation]):
+            return self._advances(np.array(criteria.losses(evaluation)))
+        if len(self._gains) or not criteria.nearest_miss([evaluation]):
             return False
         self._misses.append(evaluation)
         self._nearest = criteria.nearest_miss([self._nearest or evaluation, *self._misses])
         return self._nearest is evaluation
+
+    def _advances(self, losses: Array) -> bool:
+        """Whether no earlier gain is all but as good in every objective. If so, it becomes one."""
+        slack = NEGLIGIBLE * np.minimum(np.abs(losses), np.abs(losses - self._gains[:1]))
+        if (self._gains <= losses + slack).all(axis=1).any():
+            return False
+        self._gains = np.vstack([self._gains, losses])
+        return True

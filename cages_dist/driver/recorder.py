@@ -134,7 +134,7 @@ class Recorder:
         return {name: self.planner.costs.at(x, at) for name, at in history.source_index.items()}
 
     def _checkpoint(self) -> None:
-        began = self._clock()
+        began, self._checkpoint_rows = self._clock(), len(self.ledger.evaluations)
         costs, insight = self.compute(lambda: (self._expected_costs(), self._insight()))
         now = self._count_workers(self._workers)
         self.journal.append(
@@ -145,7 +145,6 @@ class Recorder:
                 insight=insight,
             )
         )
-        self._checkpoint_rows = len(self.ledger.evaluations)
         self._checkpoint_due = began + max(CHECKPOINT_SECONDS, (now - began) / CHECKPOINT_SHARE)
 
     def _insight(self) -> Insight | None:

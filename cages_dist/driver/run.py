@@ -5,7 +5,6 @@ import os
 import time
 from collections.abc import Mapping
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 from cages_dist.backends import check_address, check_simulators
@@ -23,7 +22,7 @@ from cages_dist.driver.settings import Settings
 from cages_dist.driver.stop_requests import clear_requests
 from cages_dist.driver.workforce import check_linger, workforce
 from cages_dist.search.planner import Planner
-from cages_dist.storage.journal import JOURNAL, Journal, entries
+from cages_dist.storage.journal import JOURNAL, Journal, entries, run_folder
 
 logger = logging.getLogger(__name__)
 
@@ -41,10 +40,8 @@ def execute(
 ) -> Result:
     if not (callback is None or callable(callback)):
         raise InputError(f"callback: expected a function of an evaluation, got {callback!r}")
-    if not isinstance(run_dir, str | os.PathLike) and (resume or run_dir is not None):
-        raise InputError(f"run_dir: expected the path of the run's folder, got {run_dir!r}")
     # Absolute, because a simulator in this process may change the working directory.
-    folder = None if run_dir is None else Path(run_dir).expanduser().absolute()
+    folder = None if run_dir is None and not resume else run_folder(run_dir).absolute()
     with Journal(folder) as journal:
         clear_requests(journal)
         planner = begin(
@@ -95,22 +92,20 @@ def begin(
             f"resume it, choose another folder, or remove its {JOURNAL}"
         )
     before = found if resume else None
-    if resume and not found and not settings.has_limit:
-        raise InputError(f"{journal.run_dir} holds no run to resume, and a new one needs a budget")
     settings = settings.completed(before)
-    planner = Planner(
-        problem,
-        seed=settings.seed or 0,
-        cost=settings.cost,
-        strategy=str(settings.strategy),
-        strategy_options=settings.strategy_options,
-    )
-    launch = entries.Launch.of(settings.costs_in(planner.cost_unit), at=time.time())
-    planner.budget = launch.budget
+    if not settings.has_limit:
+        if resume and not found:
+            raise InputError(
+                f"{journal.run_dir} holds no run to resume, and a new one needs a budget"
+            )
+        raise InputError("expected a budget, a time limit or a largest number of evaluations")
+    planner = Planner(problem, **settings.of_planner)
     if settings.goal is not None and len(problem.criteria.directions) > 1:
         raise InputError("a goal is one value, so it cannot go with several objectives")
     check_simulators(problem, str(settings.backend))
     check_address(settings.address, str(settings.backend))
+    launch = entries.Launch.of(settings.costs_in(planner.cost_unit), at=time.time())
+    planner.budget = launch.budget
     check_linger(launch, journal)
     open_run(
         planner,

@@ -67,9 +67,12 @@ class Settings:
             if settings.backend == "inline":
                 del last["linger"]
             settings = settings._or(**last)
-        if not settings.has_limit:
-            raise InputError("expected a budget, a time limit or a largest number of evaluations")
         return settings._or(backend="local", strategy="cages", seed=0)
+
+    @property
+    def of_planner(self) -> dict[str, Any]:
+        """The options of a `Planner`, but for the budget, whose unit it decides."""
+        return {key: getattr(self, key) for key in ("seed", "cost", "strategy", "strategy_options")}
 
     def costs_in(self, unit: CostUnit) -> Self:
         """With the budget and the patience as numbers."""
@@ -92,7 +95,7 @@ def _cost(what: str, value: Any, unit: CostUnit) -> float | None:
             if unit == "declared":
                 hint = "a duration needs cost cpu or wall"
                 raise InputError(f"{what}: expected a number, got {value!r} ({hint})") from None
-            value = seconds(value)
+            value = _duration(what, value)
     return None if value is None else positive_number(what, value)
 
 
@@ -102,4 +105,9 @@ def _linger(what: str, value: Any) -> float:
 
 
 def _duration(what: str, value: Any) -> float:
-    return seconds(value) if isinstance(value, str) else positive_number(what, value)
+    if not isinstance(value, str):
+        return positive_number(what, value)
+    try:
+        return seconds(value)
+    except InputError as error:
+        raise InputError(f"{what}: {error}") from None

@@ -5,7 +5,8 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 
 from cages_dist.backends.remote_options import allowed_retries
-from cages_dist.core.records import Evaluation, Query
+from cages_dist.core.levels import in_words, settings_of
+from cages_dist.core.records import NO_SEARCH, Evaluation, Query
 from cages_dist.core.terminal import counted
 from cages_dist.driver.failing_start import FailingStart
 from cages_dist.driver.health import TRIAL, Health
@@ -17,8 +18,6 @@ from cages_dist.search.strategies.base import Proposal
 logger = logging.getLogger(__name__)
 
 RETRIES = LOSSES_TO_BLAME - 1
-# Trials belong to none of the local searches.
-NO_SEARCH = -1
 NEVER_WORKED = (
     "It has never worked: mend it or, if it fails only in places, "
     "begin a new run with a `start` that works."
@@ -31,12 +30,13 @@ class Triage:
     def __init__(self, recorder: Recorder) -> None:
         self._recorder, self._planner = recorder, recorder.planner
         self._ledger = ledger = recorder.ledger
-        target = Health(ledger.criteria)
+        criteria = self._planner.problem.criteria
+        target = Health(criteria)
         self._health = {
-            name: target if name == ledger.target else Health(ledger.criteria, target)
+            name: target if name == ledger.target else Health(criteria, target)
             for name in ledger.tallies
         }
-        self._failing_start = FailingStart(ledger)
+        self._failing_start = FailingStart(ledger, target)
         self._retries = {
             each.name: allowed_retries(each, RETRIES) for each in self._planner.problem.sources
         }
@@ -53,10 +53,14 @@ class Triage:
     def has_given_up(self) -> bool:
         return self._failing_start.hopeless and not self._lost
 
+    @property
+    def needs_target(self) -> bool:
+        return self._failing_start.needs_target
+
     def allowed(self, sources: Iterable[str]) -> list[str]:
         """Those of the `sources` that the search may ask."""
         trusted = [name for name in sources if not self._health[name].suspect]
-        return self._failing_start.allowed(trusted)
+        return [] if self._failing_start.forbids_asking else trusted
 
     def second_tries(self, room: Mapping[str, int]) -> Iterator[Query]:
         """The trials and the retries for which there is room. Each is begun as it is taken."""
@@ -92,7 +96,7 @@ class Triage:
     def target_failed(self, *, unproven: bool = False) -> StopCause | None:
         """If the target is broken or, with `unproven`, has merely never done anything but fail."""
         health = self._health[self._ledger.target]
-        if not (health.broken or (unproven and not self._ledger.target_works)):
+        if not (health.broken or (unproven and not health.has_worked)):
             return None
         if not (failure := health.last_failure):
             if not (loss := health.last_loss):
@@ -103,10 +107,12 @@ class Triage:
                 f"be the machine's fault; if so, resume the run.\n{loss.error}",
             )
         attempts = counted(health.streak, "evaluation")
-        advice = "" if self._ledger.target_works else f" {NEVER_WORKED}"
+        advice = "" if health.has_worked else f" {NEVER_WORKED}"
+        settings = in_words(settings_of(self._ledger.criteria, failure))
+        target = repr(failure.source) + (settings and f" at {settings}")
         return StopCause(
             "target_failed",
-            f"The target, {failure.source!r}, failed its last {attempts}.{advice}\n"
+            f"The target, {target}, failed its last {attempts}.{advice}\n"
             f"{(failure.traceback or failure.error or failure.status).rstrip()}",
         )
 

@@ -333,3 +333,10 @@ def test_without_a_folder_it_can_still_be_pickled():
     optimizer = Optimizer(bowls())
     optimizer.tell(optimizer.ask()[0], 1.0)
     assert pickle.loads(pickle.dumps(optimizer)).ask() == optimizer.ask()
+
+
+def test_changing_what_was_returned_does_not_change_the_run():
+    optimizer = Optimizer(Problem({"x": Parameter(0, 1, size=2)}, [Source("rig", None, cost=1)]))
+    optimizer.tell(optimizer.ask()[0], 1.0).parameters["x"] += 5
+    optimizer.result().best_parameters["x"] += 5
+    assert optimizer.result().best_parameters == {"x": [0.5, 0.5]}

@@ -59,7 +59,7 @@ class Crowd:
         self.running[thing.source] -= 1
         return [Measurement(id=thing.id, status="ok", value=0.0, wall_seconds=seconds)]
 
-    def propose_batch(self, count, *, workers, room, allowance, hurried):
+    def propose_batch(self, count, *, workers, room, **_):
         self.counts.append(count)
         sources = ["fine"] * min(room.get("fine", 0), 1) + ["coarse"] * room.get("coarse", 0)
         return [self.begin(name) for name in sources[:count]]

@@ -20,6 +20,11 @@ def floored(x, value):
     return max(value, 0.05)
 
 
+def wait_for(path):
+    while not path.exists():
+        time.sleep(0.01)
+
+
 def test_patience_ends_a_run_with_a_check_and_holds_across_a_resume(bowl, run, trace, tmp_path):
     problem = bowl(floored, floored)
     result = run(problem, budget=500, patience=22, run_dir=tmp_path)
@@ -53,6 +58,16 @@ def patience_after(values, **aims):
 
 def test_only_a_better_value_is_a_gain_and_the_count_begins_with_the_first():
     assert patience_after([None, 3, 3, None, 2, 4])[1] == [np.inf, 10, 9, 8, 10, 9]
+
+
+def test_a_negligible_gain_counts_only_once_such_gains_add_up():
+    values = [50, 40, 40 - 6e-5, 40 - 9e-5, 40 - 12e-5]
+    assert patience_after(values)[1] == [10, 10, 9, 8, 10]
+
+
+def test_a_gain_is_not_negligible_beside_a_dreadful_start_or_a_large_offset():
+    for values in ([1e12, 1, 0.9], [1e12 + 2, 1e12 + 1, 1e12]):
+        assert patience_after(values)[1] == [10, 10, 10]
 
 
 def test_a_nearer_miss_is_a_gain_until_a_point_is_feasible():
@@ -100,8 +115,7 @@ def test_an_exception_in_the_callback_loses_nothing(bowl, run, tmp_path, error):
     raised = tmp_path / "raised"
 
     def slow(x, value):
-        while not raised.exists():
-            time.sleep(0.01)
+        wait_for(raised)
         return value
 
     def callback(evaluation):
@@ -112,4 +126,38 @@ def test_an_exception_in_the_callback_loses_nothing(bowl, run, tmp_path, error):
         run(bowl(slow), budget=99, callback=callback, backend="local", workers=2)
     result = caught.value.result
     assert (result.stop_reason, result.running) == ("error", [])
+    assert [each.source for each in result.evaluations] == ["coarse", "fine"]
+
+
+def test_an_exception_in_the_callback_is_raised_although_a_goal_ends_the_run(bowl, run, tmp_path):
+    def fine(x, value):
+        wait_for(tmp_path / "begun")
+        return value
+
+    def coarse(x, value):
+        (tmp_path / "begun").touch()
+        wait_for(tmp_path / "never")
+
+    options = {"budget": 99, "goal": 9, "backend": "local", "workers": 2}
+    with pytest.raises(ZeroDivisionError) as caught:
+        run(bowl(fine, coarse), callback=lambda _: 1 / 0, **options)
+    result = caught.value.result
+    assert (result.stop_reason, len(result.running)) == ("error", 1)
+
+
+def test_an_error_in_learning_a_result_waits_for_the_running_ones(run, tmp_path):
+    raised = tmp_path / "raised"
+
+    def slow(p):
+        wait_for(raised)
+        return p["x"]
+
+    def noise(p):
+        raised.touch()
+        raise ZeroDivisionError
+
+    sources = [Source("fine", slow, cost=5), Source("coarse", lambda p: 1, cost=1, noise=noise)]
+    with pytest.raises(ZeroDivisionError) as caught:
+        run(Problem({"x": (0, 1)}, sources), budget=99, backend="local", workers=2)
+    result = caught.value.result
     assert [each.source for each in result.evaluations] == ["coarse", "fine"]

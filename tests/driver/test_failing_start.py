@@ -14,9 +14,13 @@ from cages_dist.search.history import TARGET
 from cages_dist.search.strategies.base import Proposal, Strategy
 from cages_dist.storage.journal import JOURNAL
 
+STEPPED = Parameter(0, 1, size=4, step=0.04)
+
 
 class Scatter(Strategy):
     """The start on the target, then random points: first on the cheapest source, if it is free."""
+
+    handles_any_problem = True
 
     def propose(self, request):
         history = self.history
@@ -140,6 +144,19 @@ def test_a_target_is_tried_where_earlier_data_says_that_it_works(run):
     assert "`start`" not in result.stop_message
 
 
+@pytest.mark.parametrize(
+    ("simulator", "reason"), [(if_ordered(typo), "goal"), (typo, "target_failed")]
+)
+@pytest.mark.parametrize(
+    "change", [{"constraints": [lambda p: p["x"][0] != 0.5]}, {"parameters": {"x": STEPPED}}]
+)
+def test_earlier_points_that_may_not_be_asked_prove_nothing(run, simulator, reason, change):
+    earlier, changed = run(problem(sound), max_evaluations=1), problem(simulator)
+    changed = Problem(**{"parameters": changed.parameters, "sources": changed.sources, **change})
+    result = run(changed, budget=2000, goal=4, warm_start=earlier)
+    assert result.stop_reason == reason
+
+
 def test_a_cheap_source_is_not_dropped_for_one_point_where_only_the_target_works(run, caplog):
     def at_the_start(parameters):
         return 1.0 if (parameters["x"] == 0.5).all() else None
@@ -150,6 +167,17 @@ def test_a_cheap_source_is_not_dropped_for_one_point_where_only_the_target_works
     ]
     assert len(trials) == 1
     assert "dropping" not in caplog.text
+
+
+def test_the_last_evaluation_goes_to_a_target_that_has_yet_to_work(run, monkeypatch):
+    def cheapest(strategy, request):
+        source = request.sources[-1] if len(strategy.history) else TARGET
+        return Proposal(request.rng.uniform(size=4), source, "scatter")
+
+    monkeypatch.setattr(Scatter, "propose", cheapest)
+    values = iter([None, 1.0])
+    result = run(problem(lambda parameters: next(values), sound), max_evaluations=5)
+    assert (result.stop_reason, result.best_value) == ("max_evaluations", 1.0)
 
 
 def test_a_point_that_failed_once_may_be_asked_again(run, monkeypatch):

@@ -1,8 +1,10 @@
-"""Settings that are too coarse to run are not held against their source."""
+"""The driver tells the target from its coarser settings, in blame and in checks."""
+
+from dataclasses import replace
 
 import pytest
 
-from cages_dist import Knob, Problem, Source
+from cages_dist import Knob, Parameter, Problem, Source
 from cages_dist.core.records import Evaluation
 from cages_dist.driver.health import FIRST_STREAK, LATER_STREAK, TRIAL, TRIALS
 from cages_dist.driver.recorder import Recorder
@@ -54,3 +56,43 @@ def test_a_run_in_which_only_the_finest_settings_work_ends_as_any_other(run, cap
     assert result.stop_reason == "budget"
     assert result.best_value == pytest.approx(1 / 64, abs=0.01)
     assert "dropping" not in caplog.text
+
+
+def test_coarse_successes_do_not_hide_a_target_that_has_broken():
+    alternating = [("a", 64, False), ("a", 4, True)] * LATER_STREAK
+    [trial] = triage_after([("a", 64, True), *alternating]).second_tries({"a": 1})
+    assert (trial.role, trial.parameters["cells"]) == (TRIAL, 64)
+
+
+def test_the_failures_of_the_target_are_counted_at_its_own_setting():
+    results = [("a", 64, False), ("a", 64, False), ("a", 4, True), ("a", 4, False)]
+    message = triage_after(results).target_failed(unproven=True).message
+    assert "'a' at cells = 64, failed its last 2 evaluations" in message
+
+
+def test_a_failing_start_ends_with_the_target_alone(run):
+    broken = replace(meshed("a", 0), simulator=lambda p: p["x"] if p["cells"] < 64 else None)
+    result = run(Problem({"x": (0, 1)}, [broken]), budget=40)
+    assert result.stop_reason == "target_failed"
+    assert {each.parameters["cells"] for each in result.evaluations[-5:]} == {64}
+    assert result.total_cost < 40 / 2
+
+
+@pytest.mark.parametrize("limit", [{"max_evaluations": 20}, {"budget": 99, "patience": 3}])
+def test_the_closing_check_is_at_the_target_setting(run, limit):
+    def floored(p):
+        return max((p["x"] - 0.3) ** 2, 0.01) + (64 - p["cells"]) / 1000
+
+    result = run(Problem({"x": (0, 1)}, [replace(meshed("a", 0), simulator=floored)]), **limit)
+    assert result.stop_reason == list(limit)[-1]
+    assert (result.evaluations[-1].parameters["cells"], result.best_value) == (64, 0.01)
+
+
+def test_functions_of_the_parameters_cannot_change_the_record(run):
+    def taking(p):
+        p["x"] += 5
+        return p.pop("cells") / 64
+
+    source = replace(meshed("a", 0), simulator=lambda p: p["x"][0], cost=taking, noise=taking)
+    result = run(Problem({"x": Parameter(0, 1, size=2)}, [source]), max_evaluations=1)
+    assert result.evaluations[0].parameters == {"x": [0.5, 0.5], "cells": 64}

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 import torch
 
-from cages_dist import CagesError, Outcome, Problem, Source, load_run
+from cages_dist import CagesError, Choice, Knob, Outcome, Parameter, Problem, Source, load_run
 
 
 def test_a_run_spends_its_budget_and_the_journal_tells_the_same_story(bowl, run, tmp_path, capsys):
@@ -181,7 +181,9 @@ def test_awkward_objectives_on_a_single_source(run, parameters, function, scale,
         ({"strategy_options": "fast"}, "expected a mapping"),
         ({"seed": -1}, "seed: expected a whole number"),
         ({"goal": "low"}, "goal: expected a finite number"),
-        ({"time_limit": "soon"}, "expected a duration"),
+        ({"time_limit": "soon"}, "time_limit: expected a duration"),
+        ({"patience": "long", "cost": "cpu"}, "patience: expected a duration"),
+        ({"backend": ["ray"]}, "unknown backend"),
         ({"max_evaluations": 1.5}, "max_evaluations: expected a whole number"),
         ({"warm_start": "missing.csv"}, "missing.csv"),
         ({"warm_start": "a.csv", "warm_start_columns": ["x"]}, "expected a mapping of headings"),
@@ -193,3 +195,10 @@ def test_bad_input_is_one_clear_error_and_leaves_nothing(bowl, run, tmp_path, op
     with pytest.raises(CagesError, match=message):
         run(bowl(pytest.fail, pytest.fail), **{"budget": 9, "run_dir": tmp_path / "run", **options})
     assert not list(tmp_path.iterdir())
+
+
+def test_whatever_a_problem_accepts_can_be_read_back(run, tmp_path):
+    parameters = {"x": Parameter(0, 1, log=None, integer=0, unit=1), "c": Choice([8, 10], unit=2)}
+    source = Source("rig", len, knob=Knob("n", cheapest=1, target=2, integer=None))
+    result = run(Problem(parameters, [source]), max_evaluations=1, run_dir=tmp_path)
+    assert load_run(tmp_path).parameters == result.parameters

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from cages_dist.core.errors import InputError, positive_number, unknown
-from cages_dist.core.records import Evaluation, Query
+from cages_dist.core.records import NO_SEARCH, Evaluation, Query
 from cages_dist.search.history import History
 from cages_dist.search.isolation import isolated
 from cages_dist.search.planner import Planner
@@ -18,8 +18,6 @@ from cages_workers.messages import Measurement, Outcome
 from cages_workers.values import interpret
 
 ADDED = "added"
-# What was not asked for belongs to none of the local searches, so all of them learn from it.
-NO_SEARCH = -1
 # In widths of the bounds. A point further outside them is more likely a slip than a result.
 FURTHEST_OUTSIDE = 1.0
 

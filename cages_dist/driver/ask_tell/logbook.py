@@ -32,7 +32,7 @@ class ManualRecorder(Recorder):
     def take_over(self, launch: entries.Manual | None = None) -> None:
         """Put on record that the run goes on by hand, with the planner's budget."""
         if launch or not self.ledger.is_manual:
-            self.journal.append(launch or manual_launch(self.ledger, self.planner.budget, None))
+            self.journal.append(launch or manual_launch(self.ledger, self.planner.budget))
             self.planner.dropped = set(self.ledger.dropped)
 
     def proposed(self, queries: list[Query]) -> None:
@@ -144,29 +144,15 @@ class Logbook:
             self._is_our_turn = False
 
     def _load(self, found: Ledger | None, **opening: Any) -> entries.Manual:
-        planner, settings = self._planner, self._settings
-        self._restart(_completed(settings, found) if found else settings)
-        launch = manual_launch(found, planner.budget, settings.origin)
+        planner, settings = self._planner, self._settings.completed(found)
+        self._restart(settings)
+        launch = manual_launch(found, planner.budget, origin=settings.origin)
         open_run(planner, self._journal, launch, found, **opening)
         self._recorder = ManualRecorder(planner, self._journal)
         return launch
 
 
-def _completed(settings: Settings, found: Ledger) -> Settings:
-    """Unlike a driver's, these need no limit."""
-    header = found.header
-    kept: dict[str, Any] = {
-        "budget": found.launch and found.launch.budget,
-        "cost": header.cost_unit,
-        **{key: getattr(header, key) for key in ("seed", "strategy", "strategy_options")},
-    }
-    return replace(settings, **{key: kept[key] for key in kept if getattr(settings, key) is None})
-
-
-def manual_launch(
-    before: Ledger | None, budget: float | None, origin: dict[str, Any] | None
-) -> entries.Manual:
+def manual_launch(before: Ledger | None, budget: float | None, **news: Any) -> entries.Manual:
     """It keeps what the last launch said, for a driver that may follow."""
     last = before.launch.facts() if before and before.launch else {"backend": "local"}
-    news = {"at": time.time(), "budget": budget, "origin": origin or last.get("origin")}
-    return entries.Manual.model_validate(last | news)
+    return entries.Manual.model_validate(last | news | {"at": time.time(), "budget": budget})

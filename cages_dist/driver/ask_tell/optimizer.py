@@ -6,18 +6,18 @@ from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
 from copy import deepcopy
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
-from cages_dist.core.errors import InputError, whole_number
+from cages_dist.core.errors import whole_number
 from cages_dist.core.problem import Problem
 from cages_dist.core.records import CostUnit, Evaluation, Query
 from cages_dist.core.result import Result
 from cages_dist.driver.ask_tell import checks
 from cages_dist.driver.ask_tell.logbook import Logbook, ManualRecorder
+from cages_dist.driver.opening import earlier_data
 from cages_dist.driver.settings import Settings
 from cages_dist.search.planner import Planner
-from cages_dist.storage.warm_start import load_earlier
+from cages_dist.storage.journal import run_folder
 from cages_workers.messages import Measurement, Outcome
 
 logger = logging.getLogger(__name__)
@@ -77,11 +77,9 @@ class Optimizer(Planner):
                 run_dir, settings, warm_start=warm_start, warm_start_columns=warm_start_columns
             )
             return
-        self._restart(settings)
-        if warm_start is not None:
-            unit, columns = self.cost_unit, warm_start_columns
-            for each in load_earlier(warm_start, problem, cost_unit=unit, columns=columns):
-                self.record(each)
+        self._restart(settings.completed(None))
+        for each in earlier_data(self, warm_start, warm_start_columns):
+            self.record(each)
 
     def ask(self, count: int = 1) -> list[Query]:
         """Return a list of up to `count` queries, chosen in the light of those still open.
@@ -180,10 +178,7 @@ class Optimizer(Planner):
 
     def keep_in(self, run_dir: str | os.PathLike[str], settings: Settings, **opening: Any) -> None:
         """Start afresh with the run in that folder, which `open_run` begins if there is none."""
-        if not isinstance(run_dir, str | os.PathLike):
-            raise InputError(f"run_dir: expected the path of the run's folder, got {run_dir!r}")
-        folder = Path(run_dir).expanduser().absolute()
-        self._logbook = Logbook(self, self._restart, folder, settings)
+        self._logbook = Logbook(self, self._restart, run_folder(run_dir).absolute(), settings)
         self._logbook.open(**opening)
 
     def turn(self) -> AbstractContextManager[ManualRecorder | None]:
@@ -215,15 +210,9 @@ class Optimizer(Planner):
         if self._logbook:
             checks.check_no_slip(value, evaluation)
         self.enter(evaluation)
-        return evaluation
+        return deepcopy(evaluation)
 
     def _restart(self, settings: Settings) -> None:
-        super().__init__(
-            self.problem,
-            seed=0 if settings.seed is None else settings.seed,
-            cost=settings.cost,
-            strategy="cages" if settings.strategy is None else settings.strategy,
-            strategy_options=settings.strategy_options,
-        )
+        super().__init__(self.problem, **settings.of_planner)
         budget = settings.costs_in(self.cost_unit).budget
         self.budget = None if budget is None else float(budget)

@@ -89,7 +89,7 @@ class _Comparison:
             if not (result and self._is_at(result, told) and _agrees(result, told)):
                 raise InputError(
                     f"query {identity} already has its result, {checks.in_brief(told)}, which "
-                    "stands. This row differs: put it back, or clear its id to add it as another"
+                    "stands. This one differs; to add it as another, give it without the id"
                 )
             self._recognise(answer, result, told)
         elif identity in self._ledger.abandoned:

@@ -28,8 +28,14 @@ def load_run(run_dir: str | os.PathLike[str]) -> Result:
     >>> failures = [each for each in result.evaluations if each.status != "ok"]
     >>> table = result.to_dataframe()
     """
-    folder = Path(run_dir).expanduser()
+    folder = run_folder(run_dir)
     return read_ledger(folder).result(folder.absolute())
+
+
+def run_folder(run_dir: object) -> Path:
+    if not isinstance(run_dir, str | os.PathLike):
+        raise InputError(f"run_dir: expected the path of the run's folder, got {run_dir!r}")
+    return Path(run_dir).expanduser()
 
 
 def read_ledger(run_dir: Path) -> Ledger:
