@@ -5,10 +5,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from cages_dist.backends import checks
 from cages_dist.backends.base import Backend, Blueprint
-from cages_dist.backends.checks import BACKENDS, check_address
-from cages_dist.backends.remote_options import check_options, warn_of_options_that_need_ray
+from cages_dist.backends.checks import BACKENDS, check_address, check_simulators
+from cages_dist.backends.remote_options import warn_of_options_that_need_ray
 from cages_dist.core.errors import CagesError, whole_number
 from cages_dist.core.problem import Problem
 
@@ -20,13 +19,6 @@ __all__ = [
     "open_backend",
     "prepare_backend",
 ]
-
-
-def check_simulators(problem: Problem, backend: str) -> None:
-    checks.check_simulators(problem, backend)
-    if backend == "ray":
-        for source in problem.sources:
-            check_options(source)
 
 
 def open_backend(name: str, problem: Problem, **options: Any) -> Backend:

@@ -4,6 +4,7 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
+from cages_dist.backends.remote_options import check_options
 from cages_dist.core.errors import InputError, unknown
 from cages_dist.core.problem import Problem, Source
 from cages_dist.core.simulators import Actor, Command
@@ -20,6 +21,8 @@ def check_simulators(problem: Problem, backend: str) -> None:
             _check(source, problem, backend)
         except InputError as error:
             raise InputError(f"source {source.name!r}: {error}") from None
+        if backend == "ray":
+            check_options(source)
 
 
 def check_address(address: str | None, backend: str) -> None:

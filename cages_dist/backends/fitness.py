@@ -35,10 +35,11 @@ class Fitness:
         self._max_calls, self._keeps_state = source.max_calls, source.keeps_state
         self._builds: dict[str, _Build] = {}
         self._working_points: set[int] = set()
-        self._patience = STREAK
+        self._stuck_streak = STREAK
 
     def built(self, worker: str, *, works: bool) -> None:
-        follows_streak = worker in self._builds and self._builds[worker].streak >= self._patience
+        last = self._builds.get(worker)
+        follows_streak = last is not None and last.streak >= self._stuck_streak
         self._builds[worker] = _Build(works and self._keeps_state, follows_streak)
 
     def reason_to_rebuild(self, worker: str, task: Task, result: Measurement) -> str | None:
@@ -55,12 +56,12 @@ class Fitness:
         symptom = _NUMBER.sub("0", result.error or "")
         build.streak, build.symptom = (build.streak + 1 if symptom == build.symptom else 1), symptom
         if build.follows_streak and build.evaluations == 1:
-            self._patience *= 2
+            self._stuck_streak *= 2
         if not build.can_mend or build.streak < STREAK:
             return None
         if point in self._working_points:
             return "it fails where it has worked"
         # One that has done nothing else since it was built is less likely to be stuck.
-        if build.streak >= self._patience * (2 if build.streak == build.evaluations else 1):
+        if build.streak >= self._stuck_streak * (2 if build.streak == build.evaluations else 1):
             return f"it has failed {build.streak} times in a row in the same way"
         return None

@@ -25,7 +25,7 @@ from cages_workers.values import interpret
 
 logger = logging.getLogger(__name__)
 
-_PATIENCE_SECONDS = 30.0
+_TURN_SECONDS = 30.0
 
 
 def find_actor(source: Source) -> Any:
@@ -92,7 +92,7 @@ class AttachedConnection:
         """Let the actor finish starting, or a call that timed out, before another clock runs."""
         timeouts = [3 * (source.timeout or 0) for source in self._sources.values()]
         try:
-            self._visit(self._visitors.read_clocks).result(max(_PATIENCE_SECONDS, *timeouts))
+            self._visit(self._visitors.read_clocks).result(max(_TURN_SECONDS, *timeouts))
         except (TimeoutError, RayError) as error:
             reason = describe_loss(error) if isinstance(error, RayError) else "it is busy"
             logger.warning("the actor of %s does not answer: %s", list(self._sources), reason)

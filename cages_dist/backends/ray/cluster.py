@@ -12,7 +12,7 @@ from cages_dist.backends.ray.placement import Resources, with_labels
 
 logger = logging.getLogger(__name__)
 
-# Ray promises no way to ask the autoscaler. The answers only serve warnings and patience, so a
+# Ray promises no way to ask the autoscaler. The answers only serve warnings and timeouts, so a
 # run does without them on a version that has moved these names.
 _NO_ANSWER = (ImportError, AttributeError, RayError)
 

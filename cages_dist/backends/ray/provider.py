@@ -44,7 +44,7 @@ from cages_workers.payload import WorkerPayload
 
 logger = logging.getLogger(__name__)
 
-_PATIENCE_VARIABLE = "CAGES_PLACEMENT_TIMEOUT"
+_TIMEOUT_VARIABLE = "CAGES_PLACEMENT_TIMEOUT"
 _HOPELESS_SECONDS, _HOPEFUL_SECONDS = 20.0, 900.0
 _WARNING_SECONDS = 30.0
 
@@ -82,7 +82,7 @@ class RayProvider:
     ) -> None:
         self._workers, self._address = workers, address
         self._embedded = embedded = session.is_embedded(address)
-        self._patience = _chosen_patience()
+        self._timeout = _chosen_timeout()
         self._attached = [
             replace(each, cost=None, noise=None) for each in sources if attached(each)
         ]
@@ -175,9 +175,9 @@ class RayProvider:
         message = self._needs_of(pool) + f", but {lack or 'none of that has come free'}"
         if hopeless and self._embedded:
             raise CagesError(message)
-        patience = self._patience or (_HOPELESS_SECONDS if hopeless else _HOPEFUL_SECONDS)
-        if waited > patience:
-            raise CagesError(f"{message}. To wait longer, set {_PATIENCE_VARIABLE} (seconds)")
+        timeout = self._timeout or (_HOPELESS_SECONDS if hopeless else _HOPEFUL_SECONDS)
+        if waited > timeout:
+            raise CagesError(f"{message}. To wait longer, set {_TIMEOUT_VARIABLE} (seconds)")
         if (lack or waited > _WARNING_SECONDS) and pool not in self._warned:
             logger.warning("%s; waiting for a node", message)
             self._warned.add(pool)
@@ -231,10 +231,10 @@ def _is_special(source: Source) -> bool:
     return bool(source.replicas or actor_options(source) or max_calls(source))
 
 
-def _chosen_patience() -> float | None:
-    if not (text := os.environ.get(_PATIENCE_VARIABLE)):
+def _chosen_timeout() -> float | None:
+    if not (text := os.environ.get(_TIMEOUT_VARIABLE)):
         return None
     try:
-        return positive_number(_PATIENCE_VARIABLE, float(text))
+        return positive_number(_TIMEOUT_VARIABLE, float(text))
     except ValueError:
-        raise InputError(f"{_PATIENCE_VARIABLE}: expected seconds, got {text!r}") from None
+        raise InputError(f"{_TIMEOUT_VARIABLE}: expected seconds, got {text!r}") from None

@@ -29,7 +29,7 @@ logger = logging.getLogger("cages_dist")
 POLL_SECONDS = 0.25
 
 
-class Brief(NamedTuple):
+class Briefing(NamedTuple):
     """The driver's first message. `blueprint` is a pickled function that opens the backend."""
 
     driver: int
@@ -40,7 +40,7 @@ class Brief(NamedTuple):
     log_level: int
 
 
-class Reply(NamedTuple):
+class KeeperReply(NamedTuple):
     """The answer to a call, or its error, with what was logged and how the backend now stands."""
 
     answer: Any
@@ -53,9 +53,9 @@ class Reply(NamedTuple):
 class Keeper:
     """The server of one driver's calls to a backend."""
 
-    def __init__(self, connection: Connection, brief: Brief) -> None:
-        self._connection, self._brief = connection, brief
-        self._folder = os.open(brief.folder, os.O_RDONLY)
+    def __init__(self, connection: Connection, briefing: Briefing) -> None:
+        self._connection, self._briefing = connection, briefing
+        self._folder = os.open(briefing.folder, os.O_RDONLY)
         self._calls: SimpleQueue[tuple[str, tuple[Any, ...]] | None] = SimpleQueue()
         self._records: SimpleQueue[logging.LogRecord] = SimpleQueue()
         self._running: set[int] = set()
@@ -63,12 +63,12 @@ class Keeper:
         self._unrecorded: list[Measurement] = []
 
     def live(self) -> None:
-        logger.setLevel(self._brief.log_level)
+        logger.setLevel(self._briefing.log_level)
         logger.addHandler(to_driver := QueueHandler(self._records))
         try:
-            self._backend: PooledBackend = pickle.loads(self._brief.blueprint)()
+            self._backend: PooledBackend = pickle.loads(self._briefing.blueprint)()
         except Exception as error:
-            self._send(Reply(None, _for_driver(error), self._logged(), 0, {}))
+            self._send(KeeperReply(None, _for_driver(error), self._logged(), 0, {}))
             return
         with closing(self._backend):
             threading.Thread(target=self._listen, daemon=True).start()
@@ -80,17 +80,17 @@ class Keeper:
                 self._see_out()
             with suppress(OSError):  # Its end will say the same, a moment later.
                 self._spool.publish([], self._unrecorded)
-        self._send(Reply(None, None, self._logged(), 0, {}))
+        self._send(KeeperReply(None, None, self._logged(), 0, {}))
 
     @property
     def _spool(self) -> Spool:
-        return Spool(whereabouts(self._folder, self._brief.folder))
+        return Spool(whereabouts(self._folder, self._briefing.folder))
 
     def _listen(self) -> None:
         """The driver's forks may hold the socket open, so its end is not the only sign."""
         try:
             with suppress(EOFError, OSError, psutil.NoSuchProcess):
-                driver = psutil.Process(self._brief.driver)
+                driver = psutil.Process(self._briefing.driver)
                 while driver.is_running() and driver.status() != psutil.STATUS_ZOMBIE:
                     while self._connection.poll(POLL_SECONDS):
                         if (call := self._connection.recv())[0] == "wake":
@@ -123,12 +123,12 @@ class Keeper:
                 self._unrecorded, has_news = [], False
             except OSError as error:
                 logger.error("cannot keep results in %s yet: %s", spool.folder, error)
-                time.sleep(min(self._brief.linger, 10))
+                time.sleep(min(self._briefing.linger, 10))
             if not (self._running or has_news):
                 return
             if is_live(spool.run_dir):
                 seen_at = time.monotonic()
-            elif time.monotonic() - seen_at > self._brief.linger:
+            elif time.monotonic() - seen_at > self._briefing.linger:
                 logger.error("no driver has come for evaluations %s", sorted(self._running))
                 return
             has_news |= self._collect()
@@ -144,9 +144,9 @@ class Keeper:
 
     def _reply(self, answer: Any, error: CagesError | None = None) -> None:
         backend = self._backend
-        self._send(Reply(answer, error, self._logged(), backend.capacity, backend.room()))
+        self._send(KeeperReply(answer, error, self._logged(), backend.capacity, backend.room()))
 
-    def _send(self, reply: Reply) -> None:
+    def _send(self, reply: KeeperReply) -> None:
         with suppress(OSError):  # The listener will find that the driver has gone.
             self._connection.send(reply)
 
@@ -165,10 +165,10 @@ def main() -> None:
     connection = Connection(descriptor)
     with ExitStack() as stack:
         try:
-            brief = connection.recv()
-            stack.enter_context(FolderLock(brief.folder))
+            briefing = connection.recv()
+            stack.enter_context(FolderLock(briefing.folder))
         except (EOFError, ConnectionError, FileNotFoundError):
             return  # The driver died before it had sent anything, and another may have tidied up.
-        sys.path[:] = brief.path
-        Keeper(connection, brief).live()
+        sys.path[:] = briefing.path
+        Keeper(connection, briefing).live()
     os._exit(0)  # Without its lock it passes for gone, so it should be.

@@ -18,7 +18,7 @@ import cloudpickle
 from cages_dist.backends.base import Blueprint
 from cages_dist.backends.user_code import search_path
 from cages_dist.core.errors import CagesError, InputError
-from cages_dist.driver.linger.keeper import Brief, Reply
+from cages_dist.driver.linger.keeper import Briefing, KeeperReply
 from cages_dist.driver.linger.spool import Spool
 from cages_workers.messages import Measurement, Task
 
@@ -63,7 +63,7 @@ class KeptBackend:
         self._connection = Connection(os.dup(self._socket.fileno()))
         level = logging.getLogger("cages_dist").getEffectiveLevel()
         try:
-            self._exchange(Brief(os.getpid(), search_path(), pickled, folder, linger, level))
+            self._exchange(Briefing(os.getpid(), search_path(), pickled, folder, linger, level))
         except BaseException:
             self.leave()
             raise
@@ -110,7 +110,7 @@ class KeptBackend:
         try:
             with self._sending:
                 self._connection.send(message)
-            self._latest: Reply = self._connection.recv()
+            self._latest: KeeperReply = self._connection.recv()
         except (EOFError, OSError):
             raise CagesError(
                 f"the process that kept the workers has died, and they with it; {self._log} may "

@@ -22,7 +22,7 @@ logger = logging.getLogger(__name__)
 
 LOCK = "driver.lock"
 # `is_live` holds the lock for an instant, which must not turn a driver away.
-PATIENCE_SECONDS = 0.5
+GRACE_SECONDS = 0.5
 # The longest wait for a turn among brief holders.
 TURN_SECONDS = 120.0
 # A claim is touched this often, and has lapsed after so many beats without.
@@ -82,7 +82,7 @@ class FolderLock:
             claims = _claims(self._run_dir)
             if _are_brief(claims) and time.monotonic() - began < TURN_SECONDS:
                 hopeful_at = time.monotonic()
-            elif time.monotonic() - hopeful_at > PATIENCE_SECONDS:
+            elif time.monotonic() - hopeful_at > GRACE_SECONDS:
                 raise self._in_use(claims)
             time.sleep(0.05)
         # Closing would not do, while a simulator's fork still has the file open.

@@ -133,7 +133,7 @@ def test_a_suspended_driver_that_was_replaced_writes_no_more(sample, monkeypatch
 
 
 def test_a_brief_holder_is_waited_for_but_not_for_ever(sample, monkeypatch):
-    monkeypatch.setattr(lock, "PATIENCE_SECONDS", 0.01)
+    monkeypatch.setattr(lock, "GRACE_SECONDS", 0.01)
     brief = lock.FolderLock(sample, brief=True).__enter__()
     with monkeypatch.context() as patch:
         patch.setattr(lock, "TURN_SECONDS", 0.1)
