@@ -53,7 +53,7 @@ class Result:
         name, parameters, sources, direction: The problem's. Sources are names, the target first.
         strategy, seed, run_dir: As the run was started.
         is_manual: Whether the run in that folder goes on by ask and tell, and so has no driver.
-        best, recommended, criteria, insight: Internal: what the report is made from.
+        best, criteria, insight: Internal: what the report is made from.
 
     >>> problem = Problem({"x": (0, 4)}, [Source("square", lambda p: p["x"] ** 2, cost=3)])
     >>> result = optimize(problem, max_evaluations=1, backend="inline", progress=False)
@@ -94,13 +94,13 @@ class Result:
     @property
     def best_parameters(self) -> Point | None:
         """The recommended point, or None if no evaluation of the target is feasible."""
-        best = self.recommended
+        best = self._recommended
         return copied(self.space.design(best.parameters)) if best else None
 
     @property
     def best_outputs(self) -> Point | None:
         """What the target returned at `best_parameters`, by name."""
-        return copied(best.outputs) if (best := self.recommended) else None
+        return copied(best.outputs) if (best := self._recommended) else None
 
     @property
     def feasible_probability(self) -> float | None:
@@ -139,8 +139,7 @@ class Result:
         return frame.astype(dict.fromkeys(table.MEASURED, float))
 
     @property
-    def recommended(self) -> Evaluation | None:
-        """The evaluation behind `best`."""
+    def _recommended(self) -> Evaluation | None:
         everything = (*self.earlier, *self.evaluations)
         return next((each for each in everything if self.best and each.id == self.best.id), None)
 

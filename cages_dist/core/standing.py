@@ -51,7 +51,9 @@ def aim(criteria: Criteria, quote: Quote = repr) -> str:
 
 def featured(result: Result) -> Evaluation | None:
     """The evaluation to show: the recommended one, or else the nearest miss."""
-    return result.recommended or result.nearest_miss
+    if result.best is None:
+        return result.nearest_miss
+    return next(e for e in (*result.earlier, *result.evaluations) if e.id == result.best.id)
 
 
 def outputs_in_order(criteria: Criteria, evaluation: Evaluation) -> list[str]:
