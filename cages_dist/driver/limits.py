@@ -86,7 +86,8 @@ class Limits:
         budget, unit = self.launch.budget, UNITS[self.planner.cost_unit]
         if (patience := self.launch.patience) and self._patience.left <= 0:
             in_vain = amount(patience - self._patience.left)
-            return StopCause("patience", f"Gained nothing for the last {in_vain}{unit} of cost.")
+            message = f"Gained nothing of note for the last {in_vain}{unit} of cost."
+            return StopCause("patience", message)
         if budget and self.planner.remaining < 2 * self._dearest():
             spent = f"Spent {amount(self.ledger.spent)} of the budget of {amount(budget)}{unit}"
             if self.ledger.target_works:

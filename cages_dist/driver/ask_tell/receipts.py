@@ -11,13 +11,12 @@ from cages_dist.driver.ask_tell import checks
 from cages_dist.driver.ask_tell.optimizer import Optimizer
 from cages_dist.storage.journal import Ledger
 from cages_dist.storage.sheets import Answer, is_same_point, read_answers, stands_for
+from cages_dist.storage.warm_start.account import refusal
 from cages_dist.storage.warm_start.sheet import Sheet
 from cages_workers.messages import Measurement
 
 # In the unit cube. A row that was edited by more than this may be in the wrong place altogether.
 LARGEST_EDIT = 0.1
-
-_FAULTS_SHOWN = 10
 
 
 @dataclass
@@ -53,7 +52,7 @@ def take_sheet(optimizer: Optimizer, sheet: Sheet, *, strict: bool = False) -> R
             except InputError as error:
                 faults[answer.place] = str(error)
         if faults:
-            raise InputError(_listed(faults))
+            raise refusal([f"{at}: {fault}" if at else fault for at, fault in faults.items()])
         for identity in receipt.abandoned:
             optimizer.abandon(identity)
         for evaluation in receipt.results:
@@ -176,11 +175,3 @@ def _agrees(result: Evaluation, told: Evaluation) -> bool:
         and all(map(stands_for, np.ravel(shown).tolist(), np.ravel(exact).tolist()))
         for shown, exact in pairs
     )
-
-
-def _listed(faults: dict[str, str]) -> str:
-    lines = [f"{place}: {fault}" if place else fault for place, fault in faults.items()]
-    if len(lines) == 1:
-        return lines[0]
-    more = ["..."] if len(lines) > _FAULTS_SHOWN else []
-    return "\n  ".join([f"{len(lines)} rows cannot be used:", *lines[:_FAULTS_SHOWN], *more])

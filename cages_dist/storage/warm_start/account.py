@@ -5,11 +5,12 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from cages_dist.core.errors import InputError
 from cages_dist.core.records import Evaluation
 from cages_dist.core.terminal import counted
 from cages_dist.storage.warm_start.sheet import Row
 
-_CAUSES_SHOWN = 10
+_CAUSES_SHOWN = _FAULTS_SHOWN = 10
 
 
 class Causes(defaultdict[str, list[str]]):
@@ -71,6 +72,15 @@ class EarlierData:
         ]
         empty = [] if self.evaluations else [f"{self.origin} holds no evaluations"]
         return [f"{self.origin}: {line}" for line in lines] + empty
+
+
+def refusal(faults: Sequence[str]) -> InputError:
+    """The error for a table, from a line for each row that is at fault."""
+    if len(faults) == 1:
+        return InputError(faults[0])
+    more = ["..."] if len(faults) > _FAULTS_SHOWN else []
+    lines = [f"{len(faults)} rows cannot be used:", *faults[:_FAULTS_SHOWN], *more]
+    return InputError("\n  ".join(lines))
 
 
 def some(items: Sequence[str], most: int = 12) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from cages_dist.core.errors import InputError
 from cages_dist.core.problem import Problem
 from cages_dist.core.records import CostUnit, Evaluation
-from cages_dist.storage.warm_start.account import EarlierData, some
+from cages_dist.storage.warm_start.account import EarlierData, refusal, some
 from cages_dist.storage.warm_start.columns import Columns, MissingColumnError
 from cages_dist.storage.warm_start.mapping import rename
 from cages_dist.storage.warm_start.numbers import NumberReader
@@ -18,7 +18,6 @@ from cages_dist.storage.warm_start.sheet import COMMENT, Row, Sheet, text_of
 from cages_dist.storage.warm_start.statuses import Statuses
 from cages_dist.storage.warm_start.units import check_units, cost_factor, stated_units
 
-_FAULTS_SHOWN = 10
 # What programs write where they have no value.
 _STAND_IN = re.compile(r"-?(9{3,}\.[09]|1e\+(20|30|99|100|308))")
 
@@ -73,12 +72,8 @@ class TableReading:
                 raise
             except InputError as error:
                 faults.append(f"{row.place}: {error}")
-        if len(faults) > 1:
-            more = ["..."] if len(faults) > _FAULTS_SHOWN else []
-            lines = [f"{len(faults)} rows cannot be used:", *faults[:_FAULTS_SHOWN], *more]
-            raise InputError("\n  ".join(lines))
         if faults:
-            raise InputError(faults[0])
+            raise refusal(faults)
         self._describe_columns()
 
     def _reads(self, output: Output) -> bool:
