@@ -8,7 +8,7 @@ import gymnasium as gym
 
 from cages_dist.core.errors import InputError, finite_number, whole_number
 from cages_dist.core.problem import Problem, Source
-from cages_dist.core.space import MAX_DIMENSIONS, Parameter
+from cages_dist.core.space import MAX_DIMENSIONS, Knob, Parameter
 from cages_dist.problems.checks import check_batch, check_fidelity, needs_copies, refusing
 from cages_workers.attributes import PATH
 from cages_workers.environments import Blueprint, Env, time_limits
@@ -24,7 +24,7 @@ class Fidelity:
 
     Args:
         name: The source's name.
-        episodes: How many to average over.
+        episodes: How many to average over; or a `Knob`, and the search picks how many.
         horizon: The most steps in an episode, in place of the environment's own limit.
         kwargs: Arguments for the environment's constructor, or for the function that makes it.
         attributes: Values to set once it is made, by name or path, such as "model.opt.timestep".
@@ -33,21 +33,28 @@ class Fidelity:
 
     >>> coarse = Fidelity("coarse", episodes=5, horizon=100, attributes={"dt": 0.1}, scale=2)
     >>> moon = Fidelity("moon", kwargs={"g": 1.6})
+    >>> dial = Fidelity("dial", episodes=Knob("episodes", cheapest=2, target=50, integer=True))
     """
 
     name: str
     _: KW_ONLY
-    episodes: int = 10
+    episodes: int | Knob = 10
     horizon: int | None = None
     kwargs: Mapping[str, Any] = field(default_factory=dict)
     attributes: Mapping[str, Any] = field(default_factory=dict)
     scale: float = 1.0
-    cost: float | None = None
+    cost: float | Callable[[dict[str, Any]], float] | None = None
     timeout: float | None = None
 
     def __post_init__(self) -> None:
         about = f"source {self.name!r}"
-        whole_number(f"{about}, episodes", self.episodes)
+        if not isinstance(knob := self.episodes, Knob):
+            whole_number(f"{about}, episodes", self.episodes)
+        elif not (knob.integer and 1 <= knob.cheapest < knob.target):
+            raise InputError(
+                f"{about}, episodes: expected a knob with integer=True, from 1 or more up to its "
+                f"target, got {knob!r}"
+            )
         finite_number(f"{about}, scale", self.scale)
         if self.horizon is not None:
             object.__setattr__(self, "horizon", whole_number(f"{about}, horizon", self.horizon))
@@ -116,20 +123,9 @@ def policy_search(
     if normalize:
         with refusing("normalize"), blueprints[0].opened() as env:
             statistics = observation_statistics(env)
+    simulator = VectorRollouts if vectorized else Rollouts
     sources = [
-        Source(
-            each.name,
-            VectorRollouts if vectorized else Rollouts,
-            args=(blueprint, policy),
-            kwargs={
-                "episodes": each.episodes,
-                "scale": each.scale,
-                "statistics": statistics,
-                "reuse": reuse,
-            },
-            cost=each.cost,
-            timeout=each.timeout,
-        )
+        _source(each, simulator, (blueprint, policy), statistics=statistics, reuse=reuse)
         for each, blueprint in zip(fidelities, blueprints, strict=True)
     ]
     return Problem(
@@ -138,6 +134,23 @@ def policy_search(
         direction="maximize",
         start=None if start is None else {"w": start},
         name=name or (environment if isinstance(environment, str) else None),
+    )
+
+
+def _source(
+    fidelity: Fidelity, simulator: type[Rollouts], args: tuple[Blueprint, Policy], **kwargs: Any
+) -> Source:
+    kwargs |= {"episodes": fidelity.episodes, "scale": fidelity.scale}
+    if knob := fidelity.episodes if isinstance(fidelity.episodes, Knob) else None:
+        kwargs |= {"episodes": knob.target, "knob": knob.name}
+    return Source(
+        fidelity.name,
+        simulator,
+        args=args,
+        kwargs=kwargs,
+        knob=knob,
+        cost=fidelity.cost,
+        timeout=fidelity.timeout,
     )
 
 

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from gymnasium.envs.classic_control import CartPoleEnv
 
-from cages_dist import Parameter, optimize
+from cages_dist import Knob, Parameter, optimize
 from cages_dist.core.errors import InputError
 from cages_dist.problems import Fidelity, policy_search
 from cages_workers.simulators import Simulator
@@ -11,10 +11,10 @@ from cages_workers.simulators import Simulator
 SHORT = [Fidelity("target", episodes=3, horizon=40)]
 
 
-def value(problem, weights, source=0):
+def value(problem, weights, source=0, **settings):
     source = problem.sources[source]
     with Simulator(source.simulator, source.args, source.kwargs) as simulator:
-        return simulator({"w": weights})
+        return simulator({"w": weights, **settings})
 
 
 def by_hand(env, act):
@@ -48,6 +48,27 @@ def test_discrete_actions_take_the_best_score_of_flattened_observations():
     expected = by_hand(gym.make("CliffWalking-v1"), lambda cell: np.argmax(w[:, cell] + w[:, 48]))
     assert problem.space.dimensions == w.size
     assert value(problem, w.ravel()) == expected
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_a_knob_says_how_many_episodes_to_run(vectorized):
+    knob, w = Knob("n", cheapest=1, target=9, integer=True), np.array([0.1, 0.5, 0.3, 0, 0])
+    problem = policy_search(
+        "CartPole-v1",
+        [Fidelity("dial", episodes=knob, horizon=40, cost=lambda p: p["n"])],
+        vectorized=vectorized,
+    )
+    three = by_hand(gym.make("CartPole-v1"), lambda seen: int(w[:4] @ seen > 0))
+    assert value(problem, w, n=3) == three != value(problem, w, n=9)
+    result = optimize(problem, budget=60, backend="inline", progress=False)
+    assert len({each.parameters["n"] for each in result.evaluations}) > 1
+    assert result.best_value == value(problem, result.best_parameters["w"], n=9)
+
+
+@pytest.mark.parametrize(("cheapest", "integer"), [(1, False), (0, True), (20, True)])
+def test_a_knob_that_cannot_count_episodes_is_refused(cheapest, integer):
+    with pytest.raises(InputError, match="'dial', episodes: expected a knob with integer=True"):
+        Fidelity("dial", episodes=Knob("n", cheapest=cheapest, target=9, integer=integer))
 
 
 def test_normalisation_keeps_the_objective_fixed_also_when_vectorized():
