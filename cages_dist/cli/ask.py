@@ -176,7 +176,11 @@ def _print_queries(
         for query in queries:
             out.print(f"Query {query.id}, on {printable(query.source)}:", style="bold")
             print_parameters(ledger.criteria, query)
-        cells = " ".join(f"{in_a_command(name)}=VALUE" for name in ledger.criteria.needed)
+        fit = ledger.criteria.fit
+        cells = " ".join(
+            f"{in_a_command(name)}={'[VALUE,...]' if fit and name == fit.output else 'VALUE'}"
+            for name in ledger.criteria.needed
+        )
         out.print(f"To report a result: cages tell {folder} {queries[0].id} {cells or 'VALUE'}")
     if others := len(ledger.running.keys() - {query.id for query in queries}):
         out.print(f"Still open from before: {others}. To list all: cages ask {folder} --open")

@@ -77,7 +77,8 @@ def knob_tables(run: dict[str, Any]) -> Iterator[Table]:
             for each in sorted(tried, key=lambda each: each not in dearest)
         ]
         name = f"{source}: {', '.join(tried[0]['settings'])}"
-        yield table([name, *SPENDING, "typical error", "compared"], rows, _MAX_ROWS)
+        about = "".join(f"\nin {printable(each)[:13]}" for each in [*run["objectives"]][:1])
+        yield table([name, *SPENDING, f"typical error{about}", "compared"], rows, _MAX_ROWS)
 
 
 def _accuracy(level: dict[str, Any]) -> list[str]:

@@ -350,3 +350,18 @@ def test_results_can_come_through_a_pipe(cages):
         os.close(usual)
         os.close(reading)
     assert load_run(RUN).best_value == 0.25
+
+
+def test_a_fit_is_asked_for_a_vector_in_the_form_that_tell_takes(cages):
+    fit = 'objective = { least_squares = "y", data = [1, 2] }'
+    Path("fit.toml").write_text(f"{fit}\nparameters.k = [0, 1]\nsources.rig.cost = 1")
+    assert "cages tell runs/fit 0 y=[VALUE,...]" in cages("ask", "fit.toml")
+    cages("tell", "runs/fit", 0, "y=[1,5]")
+    assert load_run("runs/fit").best_value == 9
+
+
+@pytest.mark.parametrize("source", ["stove", "stove; old"])
+def test_no_advice_on_warm_starts_is_given_for_a_sheet(cages, source):
+    cages("ask", "oven.toml")
+    printed = cages("tell", RUN, 0, 0.5, f"source={source}", code=1)
+    assert printed.endswith("expected one of 'oven', '=model'\n")

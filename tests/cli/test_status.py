@@ -76,5 +76,7 @@ def test_of_many_settings_those_that_took_the_budget_are_shown():
 
     costs = [9, 0, 1, 1, *[2] * 8, 50]
     tried = [level(20 - at, cost) for at, cost in enumerate(costs)]
-    [table] = breakdowns.knob_tables({"knobs": {"mesh": tried}, "total_cost": sum(costs)})
+    run = {"knobs": {"mesh": tried}, "total_cost": sum(costs), "objectives": {"mass": "minimize"}}
+    [table] = breakdowns.knob_tables(run)
+    assert table.columns[-2].header == "typical error\nin mass"
     assert list(table.columns[0].cells) == ["20", *map(str, range(16, 7, -1)), "and 2 more"]

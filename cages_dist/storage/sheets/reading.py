@@ -24,7 +24,7 @@ from cages_dist.storage.warm_start.sheet import Row, Sheet, text_of
 _GIVEN_UP = re.compile(r"abandon|cancel|skip", re.IGNORECASE)
 _STATUSES = "write ok, failed or abandoned as its status"
 # The readers' way out of a fault, which a sheet does not have.
-_MAPPING = re.compile(r"(;|\. If) [^;]* in warm_start_columns")
+_MAPPING = re.compile(r'(;|\. If) [^;]*map ".*?" in warm_start_columns')
 
 
 @dataclass(frozen=True)
