@@ -169,6 +169,14 @@ def test_a_fit_reaches_scipys_optimum_and_its_errors(cheap):
     assert found == pytest.approx(errors, rel=0.2)
 
 
+@pytest.mark.parametrize("budget", [10, 30, 50])
+def test_a_few_values_do_not_pass_for_data_that_determine_nothing(budget):
+    fit = LeastSquares("level", decay([0.7, 0.4, 0.3])["level"])
+    result = run(problem(decay, None, objective=fit), budget).result()
+    assert 0 < len(result.evaluations) <= 5
+    assert not result.insight.determination
+
+
 def test_parameters_that_only_matter_as_a_product_are_not_determined():
     def redundant(x):
         return decay([x[0] * x[3], x[1], x[2]])

@@ -65,7 +65,8 @@ def limits_at(model: LocalModel, best: Evaluation) -> dict[str, Limit]:
 def determination(model: LocalModel) -> dict[str, Determination]:
     """By label: the errors of a linearised fit, under a prior as wide as each range."""
     labels, [residuals], gradient = model.history.space.labels, model.base, model.lead.gradient
-    if len(residuals) == 1 < len(labels):
+    # Too few values may all lie along one path, and any other direction would then look flat.
+    if len(residuals) == 1 < len(labels) or len(model.lead.window) <= 2 * model.history.slopes:
         return {}
     strengths, directions = np.linalg.eigh(gradient.mean.T @ gradient.mean)
     strengths = np.sqrt(strengths.clip(0))
