@@ -7,6 +7,7 @@ from scipy.optimize import minimize
 
 from cages_dist.core.space import Array
 from cages_dist.search import constants
+from cages_dist.search.history import TARGET
 from cages_dist.search.models.linear import Diagonal, row_lengths
 from cages_dist.search.strategies.cages.expansion import expansion
 from cages_dist.search.strategies.cages.limited_step import limited_step
@@ -17,7 +18,8 @@ ValueAndSlope = Callable[[Array], tuple[float, Array]]
 
 def safe_step(model: LocalModel, safety: float) -> Array:
     """The best guess (d,) for the target, which keeps each limit by `safety` deviations."""
-    if model.limits:
+    # Until the target has a value here, as with new choices, no margin would cover the doubt.
+    if model.limits and TARGET in model.lead.window.source:
         return limited_step(model, constants.CENTRE_CAUTION, safety)
     return best_step(model, constants.CENTRE_CAUTION)
 
