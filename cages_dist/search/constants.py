@@ -75,14 +75,20 @@ DEAR = 0.3
 
 # Knobs
 
-# The settings below the target, evenly spaced. Each needs values of its own before it is of use.
-RUNGS = 5
+# The settings of each knob below its target, for one, two and three knobs. All are combined, and
+# each combination needs values of its own before it is of use. Further knobs turn with those.
+NOTCHES = (5, 3, 2)
 # The log of the error that a rung adds is expected to fall by this much from cheapest to target.
 ERROR_ORDER = 3.0
 # At this position, it is expected to be that of any cheap source.
 TYPICAL_POSITION = 0.2
-# A rung that costs more than this gets the start, but not the target's other first points.
-PAIRED_PRICE = 0.1
+# A rung gets the points that sources share if it costs at most this, and this share of the budget.
+SHARED_PRICE = 0.15
+SHARED_SHARE = 0.004
+# Among them are these steps, as start, stop and stride: they lie apart, and come early.
+SHARED_STEPS = (1, 6, 2)
+# So many of the latest steps tell which rungs the search has left behind.
+LATEST_STEPS = 5
 # A rung's level counts as known if it has a value within so many radii.
 LEVEL_REACH = 3.0
 
@@ -236,10 +242,14 @@ LINE_POINTS = 8
 # It is rough if a polynomial of this degree misses by this share of the values' deviation.
 LINE_DEGREE = 4
 ROUGH = 0.15
+# A coarse rung has to miss by this share, as its own error adds to that.
+COARSE_ROUGH = 0.25
 # Only a source that the budget buys this often per dimension can survey,
 SURVEY_EVALUATIONS = 8
 # and only if the lines take at most this share of the budget.
 LINE_SHARE = 0.15
+# A knob surveys on its finest rung that costs at most this share of what those two allow.
+RUNG_PRICE_SHARE = 0.5
 # It goes on until this share of the budget is spent. The rest is for the target and for detail.
 SURVEY_SHARE = 0.6
 # It plans for a budget of at most this much per dimension; a larger one is left for restarts.

@@ -17,8 +17,6 @@ from cages_dist.search.quantity import Quantity, Residuals
 Indices = NDArray[np.intp]
 
 TARGET = 0
-# Values that differ by this share are equal but for rounding, as of a sum in another order.
-ROUNDING = 1e-10
 # A lost worker is the machine's fault, unless this many are lost at the very same query.
 LOSSES_TO_BLAME = 3
 
@@ -235,14 +233,18 @@ class History:
         return np.asarray((gave > 0) | (worked == 0))
 
     def too_coarse(self) -> list[int]:
-        """The coarse rungs that have failed where a finer one worked, and never worked."""
-        failing = (each for each in self.sources if self.ladder[each].is_coarse)
-        return [
-            each
-            for each in failing
-            if not self.ok[own := self.source == each].any()
-            and np.isin(self.place[own & self.failed], self.place[self.ok]).any()
-        ]
+        """The coarse rungs that have never worked, though another has.
+
+        They have failed at a point where that one worked, or twice since it did.
+        """
+        found = []
+        for rung in filter(lambda each: self.ladder[each].is_coarse, self.sources):
+            if not self.ok[own := self.source == rung].any():
+                failed = own & self.failed
+                outdone = np.isin(self.place[failed], self.place[self.ok]).any()
+                if outdone or (failed & np.logical_or.accumulate(self.ok)).sum() > 1:
+                    found.append(rung)
+        return found
 
     def dead_ends(self) -> NDArray[np.bool_]:
         """The coordinates (d,) of the alternatives that keep failing, and have never worked."""
@@ -295,12 +297,12 @@ class History:
 
     def _compare(self, repeats: list[int]) -> None:
         """Judge noise by the target's results at one point, if the very same point."""
-        same = self.place[repeats] == self.place[repeats[-1]]
+        rows = np.compress(
+            (self.place[repeats] == self.place[repeats[-1]]) & self.ok[repeats], repeats
+        )
         for quantity in self.quantities[self.problem.target.noise is not None :]:
-            values = quantity.values[repeats][same & self.ok[repeats]]
-            if len(values) > 1:
-                differs = np.ptp(values, axis=0).max() > ROUNDING * np.abs(values).max()
-                quantity.noisy = quantity.noisy or bool(differs)
+            if len(rows) > 1:
+                quantity.noisy = quantity.noisy or quantity.differs(rows)
 
 
 def is_unasked(evaluation: Evaluation) -> bool:

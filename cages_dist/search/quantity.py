@@ -10,6 +10,9 @@ from cages_dist.core.space import Array
 
 logger = logging.getLogger(__name__)
 
+# Values that differ by this share are equal but for rounding, as of a sum in another order.
+ROUNDING = 1e-10
+
 
 class Quantity:
     """A vector of k numbers for each row of a history.
@@ -37,6 +40,11 @@ class Quantity:
     @property
     def present(self) -> NDArray[np.bool_]:
         return ~np.isnan(self.badness)
+
+    def differs(self, rows: NDArray[np.intp]) -> bool:
+        """Whether the values in these rows differ by more than rounding."""
+        values = self.values[rows]
+        return bool(np.ptp(values, axis=0).max() > ROUNDING * np.abs(values).max())
 
     def append(self, vector: Array | None, *, from_target: bool) -> None:
         if self._rows == len(self._values):

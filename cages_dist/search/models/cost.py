@@ -83,7 +83,8 @@ class CostModel:
         # A guess must never put a source out of reach, or it would stay a guess.
         being_measured = source in map(self.history.source_of, self.history.running.values())
         ratio = min(weights[source] / weights[cheapest], PRIOR_RATIO if being_measured else 1.0)
-        return max(ratio * known[cheapest], DISPATCH_SECONDS)
+        coarser = (cost for at, cost in known.items() if self.history.ladder.lineage[at, source])
+        return max(ratio * known[cheapest], *coarser, DISPATCH_SECONDS)
 
     def _catch_up(self) -> None:
         for row in range(self._rows_seen, len(self.history)):

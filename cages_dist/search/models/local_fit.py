@@ -65,6 +65,10 @@ class Hyperparameters(NamedTuple):
         sheared[_above_diagonal(len(sheared))] = self.shear
         return stretched @ sheared
 
+    def noise(self, lineage: Array) -> Array:
+        """Each source's variance (M,)."""
+        return np.asarray(lineage @ np.exp(2 * self.log_noise))
+
     def kernel(self, offset: float, lineage: Array) -> Kernel:
         shared = np.exp(2 * self.log_slope)[:, None, None] * np.outer(self.scale, self.scale)
         own = np.exp(2 * self.log_error)[:, None] * lineage @ lineage.T
@@ -79,7 +83,7 @@ class Observations:
 
     `known_noise` (n,) holds variances that are added to the learnt ones, and `offset` is the prior
     variance of each source's level. `lineage` (M, M) marks in each row the sources whose errors
-    that one bears.
+    and noise that one bears.
     """
 
     points: Points
@@ -89,7 +93,7 @@ class Observations:
     lineage: Array
 
     def posterior(self, theta: Hyperparameters) -> LocalGP:
-        noise = self.known_noise + self._learnt_noise(theta)
+        noise = self.known_noise + theta.noise(self.lineage)[self.points.source]
         return LocalGP(theta.kernel(self.offset, self.lineage), self.points, self.values, noise)
 
     def derivatives(self, theta: Hyperparameters, gp: LocalGP) -> tuple[Array, Array]:
@@ -131,14 +135,11 @@ class Observations:
             log_slope=slope,
             log_error=error.reshape(*error.shape[:2], -1),
             scale=one_hot * common.sum(axis=-1, keepdims=True) + scale * shared.sum(axis=2),
-            log_noise=2 * diagonal * self._learnt_noise(theta)[:, None] * one_hot,
+            log_noise=2 * diagonal * np.exp(2 * theta.log_noise) * self.lineage[source],
             log_stretch=_products(pulled, z, z),
             shear=-_products(pulled, (z * np.exp(-theta.log_stretch))[:, a], x[:, b]),
         )
         return np.concatenate(rows, axis=-1)
-
-    def _learnt_noise(self, theta: Hyperparameters) -> Array:
-        return np.asarray(np.exp(2 * theta.log_noise)[self.points.source])
 
 
 @cache

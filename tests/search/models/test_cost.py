@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import torch
 
-from cages_dist import Parameter, Problem, Source
+from cages_dist import Knob, Parameter, Problem, Source
 from cages_dist.core.records import Evaluation, Query
 from cages_dist.search.history import History
 from cages_dist.search.models.cost import DISPATCH_SECONDS, CostModel
@@ -50,6 +50,17 @@ def test_before_any_measurement_every_source_is_affordable_and_in_the_declared_o
     assert DISPATCH_SECONDS <= Bench().at(1) < Bench().at(0) <= 0.011
     inverted = Bench(declared=(1, 1e6))
     assert DISPATCH_SECONDS <= inverted.at(0) < inverted.at(1) <= 0.011
+
+
+def test_an_unmeasured_setting_costs_no_less_than_a_coarser_one():
+    source = Source("mesh", sum, knob=Knob("cells", cheapest=1, target=32, integer=True))
+    history = History(Problem({"x": Parameter(0, 1, size=3)}, [source]))
+    for rung, cost in [(1, 0.1), (3, 2.0)]:
+        point = history.ladder[rung].parameters(history.space.decode(MIDDLE))
+        facts = {"value": 1.0, "status": "ok", "role": "start", "cpu_seconds": cost}
+        history.finish(Evaluation(id=rung, source="mesh", parameters=point, cost=cost, **facts))
+    guesses = [CostModel(history, "cpu").at(MIDDLE, rung) for rung in (2, 4, 5, 0)]
+    assert guesses == pytest.approx([0.1, 2, 2, 2])
 
 
 def test_an_unmeasured_source_is_not_priced_out_until_it_is_being_measured():

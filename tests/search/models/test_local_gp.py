@@ -16,7 +16,7 @@ from cages_dist.search.models.local_fit import Hyperparameters, Observations, Pr
 from cages_dist.search.models.local_gp import Points
 
 D, SOURCES, OFFSET = 3, 3, 4.0
-# The last source bears the error of the one before, as a coarser setting does.
+# The last source bears the error and noise of the one before, as a coarser setting does.
 LINEAGE = np.array([[1.0, 0, 0], [0, 1, 0], [0, 1, 1]])
 POINT = np.array([0.1, -0.2, 0.05])
 
@@ -73,7 +73,8 @@ class ReferenceKernel(gpytorch.kernels.Kernel):
 class Reference(gpytorch.models.ExactGP):
     def __init__(self, vector):
         kernel = ReferenceKernel(vector)
-        noise = (2 * kernel.theta.log_noise).exp()[POINTS.source] + 1e-3
+        own = (2 * kernel.theta.log_noise).exp()
+        noise = torch.stack([own[0], own[1], own[1] + own[2]])[POINTS.source] + 1e-3
         likelihood = gpytorch.likelihoods.FixedNoiseGaussianLikelihood(noise)
         super().__init__(tensor(POINTS), torch.tensor(DATA.values), likelihood)
         self.kernel, self.noise = kernel, noise

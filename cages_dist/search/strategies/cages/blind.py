@@ -7,7 +7,7 @@ import numpy as np
 from cages_dist.search import constants
 from cages_dist.search.history import TARGET
 from cages_dist.search.strategies.base import Proposal
-from cages_dist.search.strategies.cages import checks
+from cages_dist.search.strategies.cages import checks, rungs
 from cages_dist.search.strategies.cages.context import SearchContext
 from cages_dist.search.strategies.cages.model import LocalModel
 from cages_dist.search.strategies.cages.state import Search
@@ -24,7 +24,11 @@ def start(context: SearchContext, search: Search) -> Proposal | None:
     # If the budget barely covers two values of the target, the first is better spent on cheap ones.
     frugal = context.left < 2 + constants.MIN_PATIENCE and len(context.cost) > 1
     start = np.array(search.start)
-    sources = [each for each in context.affordable if each != TARGET or not frugal]
+    sources = [
+        each
+        for each in rungs.without_dear(context, context.affordable)
+        if each != TARGET or not frugal
+    ]
     unasked = [each for each in sources if not context.history.asked(start, each)]
     return context.first_open([start], unasked, "start")
 

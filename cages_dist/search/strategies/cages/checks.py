@@ -5,6 +5,7 @@ import numpy as np
 from cages_dist.search import constants
 from cages_dist.search.history import TARGET
 from cages_dist.search.strategies.base import Proposal
+from cages_dist.search.strategies.cages import rungs
 from cages_dist.search.strategies.cages.context import SearchContext, is_plateau
 from cages_dist.search.strategies.cages.hearing import next_hearing
 from cages_dist.search.strategies.cages.model import LocalModel
@@ -18,16 +19,20 @@ def pair(context: SearchContext, search: Search) -> Proposal | None:
     points = history.x[context.verified]
     ignored = {source for each in search.beliefs.values() for source in each.trust.ignored}
     cheap = [each for each in context.affordable if each != TARGET]
-    dear = {each for each in cheap if context.price[each] > constants.PAIRED_PRICE}
-    spared = {each for each in dear if history.ladder[each].is_coarse}
-    heard = [each for each in cheap if each not in {*spared, *search.belief(0).trust.ignored}]
+    distrusted = search.belief(0).trust.ignored
+    heard = [each for each in rungs.without_dear(context, cheap) if each not in distrusted]
     # In a crowd, checks go ahead of the cheap values, which a hearing would then find no help.
     latest = context.verified[::-1][: search.crowd][::-1]
     checked = (history.x[row] for row in latest if history.evaluations[row].role == "check")
     first = context.first_open([*points[: constants.PAIRS], *checked], heard, "pair")
+    first = first or rungs.compare(context, heard)
     if first or len(points) + 1 < next_hearing(search):
         return first
-    appealing = [each for each in cheap if each in ignored and context.price[each] < constants.DEAR]
+    appealing = [
+        each
+        for each in rungs.without_dear(context, cheap)
+        if each in ignored and context.price[each] < constants.DEAR
+    ]
     return context.first_open(points[-constants.PAIRS :], appealing, "pair")
 
 
@@ -38,11 +43,15 @@ def repeat(context: SearchContext, model: LocalModel) -> Proposal | None:
     """
     history, leaders = context.history, context.leaders()
     known = all(each.noisy is not None for each in history.quantities)
-    if known or len(context.verified) <= constants.FIRST_HEARING:
+    if known:
         return None
+    # The start may be far from where the noise matters, so the target waits for a second value.
+    suspect = len(context.verified) > 1 and rungs.are_noisy(context)
+    if not suspect and len(context.verified) <= constants.FIRST_HEARING:
+        return rungs.repeat(context)
     unbeaten = (context.verified > leaders[0]).sum() > history.slopes + constants.LEADERS
     stalled = unbeaten and len(history.objectives) == 1
-    if not (stalled or _seems_noisy(context, model)) or TARGET not in context.affordable:
+    if not (suspect or stalled or _seems_noisy(context, model)) or TARGET not in context.affordable:
         return None
     # After a repeat that failed, there has to be a new value before the next.
     roles = {each.role for each in history.evaluations[context.verified[-1] :]}

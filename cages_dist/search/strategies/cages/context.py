@@ -98,7 +98,9 @@ class SearchContext:
         return self.history.domain.admit(held, self.centre)
 
     def prices(self, points: Array, source: int) -> Array:
-        """Shape (m,), at points (m, d)."""
+        """Shape (m,), at points (m, d). Coarse rungs are too many to price point by point."""
+        if self.history.ladder[source].is_coarse:
+            return np.full(len(points), self.price[source])
         return self._priced(self.costs(torch.from_numpy(points), source).numpy())
 
     def diagonal(self, length: float) -> float:

@@ -82,10 +82,12 @@ def prior_for(window: Window, units: list[float]) -> tuple[Prior, float]:
     log_normal("log_slope", 0, constants.BROAD_SLOPE, slope)
     log_normal("log_slope", 1, constants.FINE_SLOPE, slope)
     log_normal("log_error", ..., constants.ERROR_SLOPE, slope)
-    centre.log_error[:] += [
-        constants.ERROR_ORDER * (constants.TYPICAL_POSITION - each.position) * each.is_coarse
-        for each in history.ladder
-    ]
+    for index, rung in enumerate(history.ladder):
+        if rung.is_coarse:
+            position = sum(each for each in rung.positions if each < 1)
+            centre.log_error[:, index] += constants.ERROR_ORDER * (
+                constants.TYPICAL_POSITION - position
+            )
     log_normal("log_noise", ..., constants.NOISE, near_spread)
     if window.quantity.noisy and (window.number or history.problem.target.noise is None):
         centre.log_noise[TARGET] = math.log(constants.PLAIN_NOISE * near_spread)

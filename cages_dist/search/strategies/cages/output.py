@@ -39,7 +39,7 @@ class OutputModel:
         self.gp = data.posterior(theta)
         counts = np.bincount(window.source, minlength=len(fit.units))
         declared = np.bincount(window.source, data.known_noise, len(counts)) / counts.clip(1)
-        self.noise = np.exp(2 * theta.log_noise) + declared
+        self.noise = theta.noise(data.lineage) + declared
         # What passes for noise on a target that has none is detail that the model misses.
         self.roughness = 0.0 if window.quantity.noisy else float(self.noise[TARGET])
 

@@ -4,8 +4,8 @@ start     the first point, on each source
 line      a point of the test for roughness
 screen    a point with other choices
 survey    a sample of the wide look at a rough landscape
-pair      a point of the target, on a cheap source
-repeat    a point of the target again, to tell noise from roughness
+pair      a point of the target or of another rung, on a cheap source
+repeat    a point again, to tell noise from roughness
 check     the best guess so far, on the target
 step      the best point of the trust region, on the source that judges it best per cost
 gradient  the probe with the most gradient entropy per cost

@@ -18,6 +18,7 @@ from cages_dist.search.history import TARGET, Indices
 from cages_dist.search.models.linear import Diagonal
 from cages_dist.search.models.local_gp import Kernel, LocalGP, Points
 from cages_dist.search.strategies.base import Proposal
+from cages_dist.search.strategies.cages import rungs
 from cages_dist.search.strategies.cages.context import SearchContext, is_plateau
 from cages_dist.search.strategies.cages.model import LocalModel
 from cages_dist.search.strategies.cages.state import Search, Survey
@@ -30,17 +31,9 @@ def considered(context: SearchContext, search: Search, model: LocalModel) -> Sea
     if search.past_survey or history.space.choices or search.radius >= narrow or not fit:
         return search
     horizon, survey = _horizon(context), None
-    lines = constants.LINES * constants.LINE_POINTS
-    needed = max(constants.SURVEY_EVALUATIONS * context.dimensions, lines / constants.LINE_SHARE)
     complete = np.all([history.gives(each) for each in history.quantities], axis=0)
     upright = [each for each in context.affordable if fit.units[each] > 0 and complete[each]]
-    # A setting that the steps have left behind is too coarse to go by.
-    steps = [row for row in context.own if history.evaluations[row].role == "step"]
-    upright = [
-        each
-        for each in upright
-        if not history.ladder[each].is_coarse or each >= np.median(history.source[steps[-5:]])
-    ]
+    upright = [each for each in upright if not rungs.is_left_behind(context, each)]
     source = min(upright, key=lambda each: context.price[each], default=None)
     early = context.spent < constants.SURVEY_SHARE * horizon / 2
     if (
@@ -50,7 +43,7 @@ def considered(context: SearchContext, search: Search, model: LocalModel) -> Sea
         # Nearly all wide samples would break a limit that is active.
         and not any(each.any() for each in model.multipliers[: len(model.limits)])
         and source is not None
-        and needed * context.price[source] <= horizon
+        and _values_needed(context) * context.price[source] <= horizon
         and not is_plateau(history.loss[context.own[history.source[context.own] == source]])
     ):
         ends = context.request.rng.random((constants.LINES, context.dimensions))
@@ -67,8 +60,13 @@ def advance(context: SearchContext, search: Search) -> Search:
     if survey.until is None:
         if along_lines(context, survey) or any(query.role == "line" for query in context.running):
             return search
-        if _roughness(context, survey) <= constants.ROUGH:
+        coarse = history.ladder[survey.source].is_coarse
+        if _roughness(context, survey) <= (constants.COARSE_ROUGH if coarse else constants.ROUGH):
             return search.but(survey=None)
+        price = constants.RUNG_PRICE_SHARE * _horizon(context) / _values_needed(context)
+        if (finer := rungs.finest(context, survey.source, price)) != survey.source:
+            # The roughness may be that of the coarse setting alone, so the lines are run again.
+            return search.but(survey=survey.but(source=finer))
         until = constants.SURVEY_SHARE * _horizon(context)
         return search.but(survey=survey.but(began_at=len(history), until=until))
     unfinished = context.spent < survey.until or _finalist(context, survey)
@@ -118,6 +116,12 @@ def sample(context: SearchContext, survey: Survey) -> Proposal | None:
 def _horizon(context: SearchContext) -> float:
     """The budget that the search plans for."""
     return min(context.spent + context.left, constants.HORIZON * context.dimensions)
+
+
+def _values_needed(context: SearchContext) -> float:
+    """How many values of a source that budget has to buy, for it to survey."""
+    lines = constants.LINES * constants.LINE_POINTS
+    return max(constants.SURVEY_EVALUATIONS * context.dimensions, lines / constants.LINE_SHARE)
 
 
 def _lines(context: SearchContext, survey: Survey) -> Array:
