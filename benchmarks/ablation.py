@@ -31,6 +31,8 @@ MECHANISMS = {
     "growing patience": ({"MAX_PATIENCE": constants.MIN_PATIENCE}, ["rosenbrock", "bbob-f13"]),
     "staying wide under noise": ({"MIN_SIGNAL_TO_NOISE": 1e-9}, ["reactor"]),
     "the model of failures": ({"FAILURE_SHARPNESS": 0}, [WALL]),
+    "comparing a knob's rungs": ({"SHARED_STEPS": (0,)}, ["cheetah-step"]),
+    "surveying on a finer rung": ({"RUNG_PRICE_SHARE": 0}, ["cheetah-step"]),
 }
 
 
