@@ -123,7 +123,7 @@ class Planner:
                 sources, remaining, workers, rng, self._next_id, count - asked, hurried
             )
             with isolated(int(rng.integers(2**63))):
-                for proposal in self.strategy.propose_batch(request) if sources else ():
+                for proposal in self.strategy.propose(request) if sources else ():
                     name = names[proposal.source]
                     if free[name] and (query := self._issue(proposal)):
                         queries.append(query)

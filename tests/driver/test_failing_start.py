@@ -23,6 +23,9 @@ class Scatter(Strategy):
     handles_any_problem = True
 
     def propose(self, request):
+        return [proposal] if (proposal := self.choose(request)) else []
+
+    def choose(self, request):
         history = self.history
         if not len(history):
             return Proposal(history.start(), TARGET, "start")
@@ -174,7 +177,7 @@ def test_the_last_evaluation_goes_to_a_target_that_has_yet_to_work(run, monkeypa
         source = request.sources[-1] if len(strategy.history) else TARGET
         return Proposal(request.rng.uniform(size=4), source, "scatter")
 
-    monkeypatch.setattr(Scatter, "propose", cheapest)
+    monkeypatch.setattr(Scatter, "choose", cheapest)
     values = iter([None, 1.0])
     result = run(problem(lambda parameters: next(values), sound), max_evaluations=5)
     assert (result.stop_reason, result.best_value) == ("max_evaluations", 1.0)
@@ -184,7 +187,7 @@ def test_a_point_that_failed_once_may_be_asked_again(run, monkeypatch):
     def start(strategy, request):
         return Proposal(strategy.history.start(), TARGET, "start")
 
-    monkeypatch.setattr(Scatter, "propose", start)
+    monkeypatch.setattr(Scatter, "choose", start)
     values = iter([None, 1.0])
     result = run(problem(lambda parameters: next(values)), max_evaluations=2)
     assert [each.status for each in result.evaluations] == ["failed", "ok"]

@@ -84,12 +84,11 @@ class Strategy(ABC):
         self.state = self.State()
 
     @abstractmethod
-    def propose(self, request: ProposalRequest) -> Proposal | None:
-        """The next query, given those still running; None if no source on offer is of use."""
+    def propose(self, request: ProposalRequest) -> list[Proposal]:
+        """The next queries, given those still running; none if no source on offer is of use.
 
-    def propose_batch(self, request: ProposalRequest) -> list[Proposal]:
-        """As many of the next `count` as are best chosen together. It is asked again for more."""
-        return [proposal] if (proposal := self.propose(request)) else []
+        They are as many of the `count` as are best chosen together. It is asked again for more.
+        """
 
     def recommend(self) -> Estimate | None:
         """On a noisy target, the best row by a model's estimate."""

@@ -46,11 +46,12 @@ class Planned(Strategy):
     State: ClassVar[type[Strict]] = Queue
     state: Queue
 
-    def propose(self, request: ProposalRequest) -> Proposal | None:
+    def propose(self, request: ProposalRequest) -> list[Proposal]:
         if not self.state.begun:
             self.state.begun = True
             self.begin(self.history.start(), request)
-        return self.next_planned(request) or self.choose(request)
+        proposal = self.next_planned(request) or self.choose(request)
+        return [proposal] if proposal else []
 
     @abstractmethod
     def choose(self, request: ProposalRequest) -> Proposal | None:

@@ -1,7 +1,5 @@
 """The default strategy: local searches led by gradient entropy per cost, on one shared budget."""
 
-from dataclasses import replace
-
 from cages_dist.core.records import Insight
 from cages_dist.search.history import TARGET, History
 from cages_dist.search.models.cost import CostModel
@@ -28,10 +26,7 @@ class Cages(Strategy):
         # A batch takes several turns, between which a search's model stays the same.
         self._models: dict[int, LocalModel] = {}
 
-    def propose(self, request: ProposalRequest) -> Proposal | None:
-        return next(iter(self.propose_batch(replace(request, count=1))), None)
-
-    def propose_batch(self, request: ProposalRequest) -> list[Proposal]:
+    def propose(self, request: ProposalRequest) -> list[Proposal]:
         portfolio = Portfolio(self.history, self.costs, request, self.state.searches)
         if portfolio.is_overcommitted():
             return []
@@ -40,7 +35,7 @@ class Cages(Strategy):
         for index, share in portfolio.turns().items():
             if proposals := self._advance(index, share, portfolio):
                 return proposals
-        return self.propose_batch(request) if portfolio.active != active else []
+        return self.propose(request) if portfolio.active != active else []
 
     def recommend(self) -> Estimate | None:
         if not self.history.noisy or len(self.history.objectives) > 1:
