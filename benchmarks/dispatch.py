@@ -60,7 +60,7 @@ def drive(
         if time.monotonic() > deadline:
             interrupts.received = "the clock"
 
-    def propose_batch(count, *, workers, room, allowance, hurried):
+    def propose_batch(count, *, room, **_):
         done = time.thread_time() + choice_seconds
         while time.thread_time() < done:
             sum(range(1000))
