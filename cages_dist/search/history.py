@@ -220,6 +220,11 @@ class History:
             return key in {(_key(self.position(q)), self.source_of(q)) for q in running}
         return rows is not None
 
+    def roles(self, since: int = 0) -> set[str]:
+        """Those of the running queries, and of the rows from that one on."""
+        finished = {each.role for each in self.evaluations[since:]}
+        return finished | {query.role for query in self.running.values()}
+
     def permits(self, x: Array) -> bool:
         """Whether a query at `x` (d,) would keep the bounds and the known constraints."""
         return self.problem.criteria.allows(self.parameters_at(x))

@@ -18,9 +18,8 @@ def pair(context: SearchContext, search: Search) -> Proposal | None:
     history = context.history
     points = history.x[context.verified]
     ignored = {source for each in search.beliefs.values() for source in each.trust.ignored}
-    cheap = [each for each in context.affordable if each != TARGET]
-    distrusted = search.belief(0).trust.ignored
-    heard = [each for each in rungs.without_dear(context, cheap) if each not in distrusted]
+    cheap = [each for each in rungs.without_dear(context, context.affordable) if each != TARGET]
+    heard = [each for each in cheap if each not in search.belief(0).trust.ignored]
     # In a crowd, checks go ahead of the cheap values, which a hearing would then find no help.
     latest = context.verified[::-1][: search.crowd][::-1]
     checked = (history.x[row] for row in latest if history.evaluations[row].role == "check")
@@ -28,11 +27,7 @@ def pair(context: SearchContext, search: Search) -> Proposal | None:
     first = first or rungs.compare(context, heard)
     if first or len(points) + 1 < next_hearing(search):
         return first
-    appealing = [
-        each
-        for each in rungs.without_dear(context, cheap)
-        if each in ignored and context.price[each] < constants.DEAR
-    ]
+    appealing = [each for each in cheap if each in ignored and context.price[each] < constants.DEAR]
     return context.first_open(points[-constants.PAIRS :], appealing, "pair")
 
 
@@ -54,8 +49,7 @@ def repeat(context: SearchContext, model: LocalModel) -> Proposal | None:
     if not (suspect or stalled or _seems_noisy(context, model)) or TARGET not in context.affordable:
         return None
     # After a repeat that failed, there has to be a new value before the next.
-    roles = {each.role for each in history.evaluations[context.verified[-1] :]}
-    if "repeat" in roles | {query.role for query in history.running.values()}:
+    if "repeat" in history.roles(since=context.verified[-1]):
         return None
     return Proposal(history.x[leaders[0]], TARGET, "repeat", context.index)
 

@@ -4,6 +4,7 @@ The target is too dear to show which rungs are too coarse to go by. The cheap on
 other, if they are evaluated at the same points.
 """
 
+from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
@@ -36,8 +37,7 @@ def repeat(context: SearchContext) -> Proposal | None:
     history, rows = context.history, _first_and_repeats(context)
     if len(rows) != 1 or (rung := int(history.source[rows[0]])) not in context.affordable:
         return None
-    roles = {each.role for each in history.evaluations}
-    if "repeat" in roles | {query.role for query in history.running.values()}:
+    if "repeat" in history.roles():
         return None
     return context.first_open(history.x[rows], [rung], "repeat", again=True)
 
@@ -53,7 +53,7 @@ def is_left_behind(context: SearchContext, rung: int) -> bool:
     history, ladder = context.history, context.history.ladder
     if not ladder[rung].is_coarse:
         return False
-    latest = history.source[_steps(context)[-constants.LATEST_STEPS :]]
+    latest = history.source[list(_steps(context))[-constants.LATEST_STEPS :]]
     related = latest[np.isin(latest, ladder.of(ladder[rung].source.name))]
     return bool(2 * ladder.lineage[related, rung].sum() < len(related))
 
@@ -65,8 +65,8 @@ def finest(context: SearchContext, rung: int, price: float) -> int:
     return max([rung, *finer], key=lambda each: lineage[usable, each].sum())
 
 
-def _steps(context: SearchContext) -> list[int]:
-    return [row for row in context.anywhere if context.history.evaluations[row].role == "step"]
+def _steps(context: SearchContext) -> Iterator[int]:
+    return (row for row in context.anywhere if context.history.evaluations[row].role == "step")
 
 
 def _first_and_repeats(context: SearchContext) -> Indices:
